@@ -1,0 +1,1 @@
+"""Compressed biosignal streaming from MicroPython boards."""

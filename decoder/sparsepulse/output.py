@@ -1,0 +1,45 @@
+"""Output files that appear whole or not at all."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sparsepulse.errors import OutputError
+
+
+def refuse_existing(path: Path, force: bool) -> None:
+    """Raise unless `path` may be written. Call it before long work, so as to fail early."""
+    if path.is_dir():
+        raise OutputError(f"{path} is a folder: give a file name")
+    if path.exists() and not force:
+        raise OutputError(f"{path} exists: choose another name, or pass --force to replace it")
+
+
+@contextmanager
+def whole_file(path: Path, *, force: bool = False) -> Iterator[Path]:
+    """Yield a scratch path named like `path`, and move it into place if the block succeeds.
+
+    Files written beside the scratch path (a WFDB record has several) move with it, `path` last.
+    """
+    refuse_existing(path, force)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=path.parent))
+        try:
+            yield scratch / path.name
+            written = sorted(scratch.iterdir(), key=lambda file: file.name == path.name)
+            for file in written:
+                refuse_existing(path.with_name(file.name), force)
+                with file.open("rb+") as handle:
+                    os.fsync(handle.fileno())
+            for file in written:
+                file.replace(path.with_name(file.name))
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise OutputError(
+            f"cannot write {path}: {error.strerror or error}; check the folder and its free space"
+        ) from error

@@ -1,0 +1,68 @@
+"""What goes into the encoder: integer samples, and what they mean."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+MISSING = -(2**31)
+"""The count that stands for a missing sample in `Signal.counts`."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One column of a stream. Its physical value is `(count - baseline) / gain`, in `unit`.
+
+    `decimals` is set for a column that came in as decimal numbers instead of ADC counts: its own
+    values are then the physical ones, written with that many decimal places.
+    """
+
+    name: str
+    unit: str = ""
+    gain: float = 1.0
+    baseline: float = 0.0
+    decimals: int | None = None
+
+    def physical(self, counts: Floats) -> Floats:
+        """Counts in physical units."""
+        values = (counts - self.baseline) / self.gain
+        if self.decimals is None:
+            return values
+        # A whole count is one of the column's own numbers: undo the division's rounding error.
+        return np.where(counts == np.rint(counts), np.round(values, self.decimals), values)
+
+    def values(self, counts: Floats) -> Floats:
+        """Counts as the numbers that came in."""
+        return counts if self.decimals is None else self.physical(counts)
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A note at `time_s` seconds after the start of the recording."""
+
+    time_s: float
+    text: str
+    duration_s: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Evenly sampled channels that share one clock. It becomes one stream of a recording."""
+
+    counts: NDArray[np.int32]
+    """Samples × channels, `MISSING` in gaps."""
+    rate_hz: float
+    channels: tuple[Channel, ...]
+    name: str = "signal"
+    start_time: datetime | None = None
+    markers: tuple[Marker, ...] = ()
+    inferred: tuple[str, ...] = ()
+    """What a file reader worked out for itself, as lines to show the user."""
+
+    def float_counts(self, start: int = 0, stop: int | None = None) -> Floats:
+        """A range of the counts as floats, NaN in gaps."""
+        counts = self.counts[start:stop]
+        return np.where(counts == MISSING, np.nan, counts)

@@ -1,0 +1,1 @@
+"""Reconstruction of samples from quantised measurements. Solvers know arrays only."""

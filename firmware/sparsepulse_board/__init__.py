@@ -1,0 +1,1 @@
+"""The firmware: sensors, links and the sampling loop."""

@@ -1,0 +1,1 @@
+"""The integer codec and stream format that the board and the desktop both run."""

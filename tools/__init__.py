@@ -1,0 +1,1 @@
+"""Table generation, training, benchmarks and emulation. Run as `python -m tools.NAME`."""
