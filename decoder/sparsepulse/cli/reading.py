@@ -1,0 +1,48 @@
+"""The options for reading an input file, shared by every command that takes one."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from sparsepulse.signals import Signal
+
+Rate = Annotated[
+    float | None,
+    typer.Option("--rate", metavar="HZ", help="Sampling rate, if the input does not give it."),
+]
+Channels = Annotated[
+    str | None,
+    typer.Option("--channels", metavar="A,B", help="Columns to take: names, or numbers from 1."),
+]
+Read = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--read",
+        metavar="KEY=VALUE",
+        help="Settle what the input leaves open: time, time-unit, dates, separator, decimal, "
+        "empty-rows, encoding, decimals, missing, variable. May be repeated.",
+    ),
+]
+
+
+def read_input(
+    path: Path,
+    rate: float | None = None,
+    channels: str | None = None,
+    read: list[str] | None = None,
+    *,
+    exact: bool = False,
+) -> "list[Signal]":
+    """Read one signal for each sampling rate in a file, and print what was inferred."""
+    from sparsepulse.formats import read_signals
+    from sparsepulse.formats.options import parse_settings
+
+    wanted = None if channels is None else channels.split(",")
+    signals = read_signals(path, rate, wanted, exact=exact, **parse_settings(read or ()))
+    for signal in signals:
+        for line in signal.inferred:
+            print(f"{path.name}: {line}", file=sys.stderr)
+    return signals
