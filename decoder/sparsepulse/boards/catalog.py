@@ -1,0 +1,205 @@
+"""The board tables in `boards.toml`, and what each board cannot do."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from sparsepulse.boards.user_config import config_folder
+from sparsepulse.errors import InputError, UsageError
+
+RUNTIMES = {"micropython": "MicroPython", "circuitpython": "CircuitPython", "blinka": "Blinka"}
+LINKS = ("usb", "uart", "ble")
+ANALOG_ROLES = ("ecg", "ppg")
+OUTPUT_ROLES = ("sda", "scl", "tx")
+PIN_ROLES = (*ANALOG_ROLES, "lo_plus", "lo_minus", *OUTPUT_ROLES, "rx")
+_TABLE_VERSION = 1
+_DOWNLOADS = {
+    "micropython": "https://micropython.org/download/{}/",
+    "circuitpython": "https://circuitpython.org/board/{}/",
+}
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """One runtime on one board."""
+
+    links: list[str]
+    usb: list[str] = field(default_factory=list)
+    image: str = ""
+    platform: str = ""
+
+
+@dataclass(frozen=True)
+class BoardType:
+    """One table of `boards.toml`. docs/boards.md explains the fields."""
+
+    name: str
+    title: str
+    pins: dict[str, int]
+    gpio: list[int]
+    adc: list[int]
+    runtimes: dict[str, Runtime]
+    architecture: str = ""
+    pin_prefix: str = "GPIO"
+    bridged: bool = False
+    i2c_bus: int = 0
+    uart_bus: int = 0
+    devices: dict[str, str] = field(default_factory=dict)
+    input_only: list[int] = field(default_factory=list)
+    routes: dict[str, list[int]] = field(default_factory=dict)
+    not_adc: dict[str, list[int]] = field(default_factory=dict)
+    missing_links: dict[str, str] = field(default_factory=dict)
+
+    def pin_name(self, pin: int) -> str:
+        return f"{self.pin_prefix}{pin}"
+
+    def rewired(self, pins: Mapping[str, int]) -> "BoardType":
+        """The same board with some roles on other pins."""
+        for role in pins.keys() - set(PIN_ROLES):
+            raise UsageError(f"no pin is called {role!r}: choose from {', '.join(PIN_ROLES)}")
+        return replace(self, pins={**self.pins, **pins})
+
+    def check_link(self, link: str, runtime: str | None = None) -> None:
+        """Refuse a link that this runtime, or else every runtime, lacks on this board."""
+        if link not in LINKS:
+            raise UsageError(f"no link is called {link!r}: choose from {', '.join(LINKS)}")
+        if runtime and runtime not in self.runtimes:
+            known = " or ".join(RUNTIMES[name] for name in self.runtimes)
+            raise UsageError(f"the {self.title} has no table for {RUNTIMES[runtime]}: use {known}")
+        able = [name for name, facts in self.runtimes.items() if link in facts.links]
+        if runtime in able or (able and not runtime):
+            return
+        reason = self.missing_links.get(link, "its table does not list that link")
+        others = self.runtimes[runtime or next(iter(self.runtimes))].links
+        instead = f", or install {RUNTIMES[able[0]]}" if able else ""
+        raise UsageError(
+            f"the {self.title} cannot use --link {link}, as {reason}: "
+            f"use --link {' or '.join(others)}{instead}"
+        )
+
+    def check_pins(self, roles: Iterable[str]) -> None:
+        """Refuse the wiring of these roles if the chip cannot do it."""
+        taken: dict[int, str] = {}
+        for role in roles:
+            if role in ANALOG_ROLES and not self.adc:
+                raise UsageError(
+                    f"the {self.title} has no analog input for {role}: use adxl345 or max30102"
+                )
+            if role not in self.pins:
+                raise UsageError(f"the {self.title} has no pin for {role}: pass --pin {role}=N")
+            pin = self.pins[role]
+            allowed, reason = self._allowed_pins(role)
+            if pin in taken or pin not in allowed:
+                reason = f"{taken[pin]} uses it" if pin in taken else reason
+                free = ", ".join(str(other) for other in allowed if other not in taken)
+                raise UsageError(
+                    f"{role} cannot be on {self.pin_name(pin)} of the {self.title}, as {reason}: "
+                    f"pass --pin {role}=N with one of {free}"
+                )
+            taken[pin] = role
+
+    def _allowed_pins(self, role: str) -> tuple[list[int], str]:
+        """The pins that can serve `role`, and why its present one cannot, if it is none of them."""
+        pin = self.pins[role]
+        if role in ANALOG_ROLES:
+            reasons = (reason for reason, pins in self.not_adc.items() if pin in pins)
+            return self.adc, next(reasons, "it is no analog input")
+        if role in self.routes:
+            return self.routes[role], "the bus does not reach it"
+        allowed = [p for p in self.gpio if role not in OUTPUT_ROLES or p not in self.input_only]
+        return allowed, "it is an input only" if pin in self.gpio else "it is not a free pin"
+
+    def install_advice(self) -> str:
+        """How to get a runtime on to this board."""
+        for name, runtime in self.runtimes.items():
+            if runtime.image and name in _DOWNLOADS:
+                return f"install {RUNTIMES[name]} from {_DOWNLOADS[name].format(runtime.image)}"
+        return "install MicroPython or CircuitPython"
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """The shipped boards and the user's own."""
+
+    boards: dict[str, BoardType]
+    bridges: dict[str, str]
+
+    def board(self, name: str) -> BoardType:
+        for board in self.boards.values():
+            if _bare(board.name) == _bare(name):
+                return board
+        raise UsageError(
+            f"no board is called {name!r}: choose from {', '.join(self.boards)}, "
+            f"or add a table to {config_folder() / 'boards.toml'}"
+        )
+
+
+def shipped_table() -> Path:
+    """The wheel holds the file inside the package; a checkout holds it at the root."""
+    package = Path(__file__).resolve().parents[1]
+    installed = package / "boards.toml"
+    return installed if installed.exists() else package.parents[1] / "boards.toml"
+
+
+def load_catalog() -> Catalog:
+    tables: dict[str, dict[str, Any]] = {}
+    catalog = Catalog({}, {})
+    for path in filter(Path.exists, (shipped_table(), config_folder() / "boards.toml")):
+        where = str(path)
+        try:
+            document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+            if document.pop("version", _TABLE_VERSION) != _TABLE_VERSION:
+                raise InputError(f"{path} is of a newer version: upgrade sparsepulse")
+            catalog.bridges.update(
+                {usb.upper(): chip for usb, chip in document.pop("bridges", {}).items()}
+            )
+            for name, table in document.pop("boards", {}).items():
+                where = f"[boards.{name}] in {path}"
+                like = table.pop("like", name if name in tables else None)
+                if like and like not in tables:
+                    raise ValueError(f"it is like {like!r}, which no earlier table describes")
+                tables[name] = _merged(tables[like] if like else {}, table)
+                catalog.boards[name] = _board_type(name, tables[name])
+            for stray in document:
+                raise ValueError(f"[{stray}] should be [boards.{stray}]")
+        except (OSError, ValueError, TypeError, AttributeError) as error:
+            cause = str(error).split("__init__() ")[-1].replace("keyword argument", "key")
+            cause = cause.replace("positional argument", "key")
+            raise InputError(f"cannot use {where}: {cause}; see docs/boards.md") from error
+    return catalog
+
+
+def _bare(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """`changes` over `base`; inline tables merge key by key."""
+    return base | {
+        key: base.get(key, {}) | value if isinstance(value, dict) else value
+        for key, value in changes.items()
+    }
+
+
+def _pin_list(entries: list[int | str]) -> list[int]:
+    """Numbers and inclusive ranges such as "26-28"."""
+    bounds = [str(entry).split("-") for entry in entries]
+    return [pin for ends in bounds for pin in range(int(ends[0]), int(ends[-1]) + 1)]
+
+
+def _board_type(name: str, table: dict[str, Any]) -> BoardType:
+    fields = {key: value for key, value in table.items() if key not in RUNTIMES}
+    for key in fields.keys() & {"gpio", "adc", "input_only"}:
+        fields[key] = _pin_list(fields[key])
+    for key in fields.keys() & {"routes", "not_adc"}:
+        fields[key] = {label: _pin_list(pins) for label, pins in fields[key].items()}
+    runtimes = {key: Runtime(**table[key]) for key in RUNTIMES if key in table}
+    board = BoardType(**{"name": name, "title": name, "runtimes": runtimes, **fields})
+    if not runtimes:
+        raise ValueError(f"it needs one of the keys {', '.join(RUNTIMES)}")
+    for role, pin in board.pins.items():
+        if role not in PIN_ROLES or type(pin) is not int:
+            raise ValueError(f"pins takes GPIO numbers for {', '.join(PIN_ROLES)}")
+    return board

@@ -1,0 +1,135 @@
+"""What is plugged in: serial ports and drives that may be boards."""
+
+import os
+import re
+import string
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from serial.tools import list_ports
+
+from sparsepulse.boards.catalog import RUNTIMES, BoardType, Catalog
+from sparsepulse.errors import BoardError
+
+NOT_FOUND = "plug it in with a data cable, or pass --port; `sparsepulse devices` lists what is seen"
+
+
+@dataclass(frozen=True)
+class Port:
+    """A USB serial port. `identity` survives a replug; `device` may not."""
+
+    device: str
+    usb_id: str
+    serial_number: str
+    location: str
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        # CH340 bridges have no serial number and CP210x clones all share "0001": only the socket
+        # that they are plugged into tells them apart.
+        unique = len(self.serial_number) > len("0001")
+        return self.usb_id, self.serial_number if unique else self.location
+
+    def fits(self, board: BoardType, catalog: Catalog) -> bool:
+        return bool(self.runtimes(board)) or (board.bridged and self.usb_id in catalog.bridges)
+
+    def runtimes(self, board: BoardType) -> list[str]:
+        return [
+            name
+            for name, runtime in board.runtimes.items()
+            if self.usb_id in map(str.upper, runtime.usb)
+        ]
+
+    def describe(self, catalog: Catalog) -> str:
+        """What its USB id says, or "" if that is unknown."""
+        if self.usb_id in catalog.bridges:
+            return f"{catalog.bridges[self.usb_id]} bridge (an ESP32, or a UART adapter)"
+        boards = [board for board in catalog.boards.values() if self.runtimes(board)]
+        if not boards:
+            return ""
+        runtimes = " or ".join(RUNTIMES[name] for name in self.runtimes(boards[0]))
+        return f"{' or '.join(board.name for board in boards)}, {runtimes}"
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A CIRCUITPY drive, or the drive of a UF2 bootloader (`version` is then None)."""
+
+    path: Path
+    version: tuple[int, ...] | None = None
+    board_id: str = ""
+    unique_id: str = ""
+
+
+def usb_ports() -> list[Port]:
+    return [
+        Port(
+            port.device,
+            f"{port.vid:04X}:{port.pid:04X}",
+            port.serial_number or "",
+            port.location or "",
+        )
+        for port in sorted(list_ports.comports())
+        if port.vid is not None
+    ]
+
+
+def port_named(device: str) -> Port | None:
+    real = os.path.realpath(device)
+    return next((p for p in usb_ports() if p.device in (device, device.upper(), real)), None)
+
+
+def ports_of(port: Port) -> list[Port]:
+    """Every port that the same USB device has now. CircuitPython may have two."""
+    return [other for other in usb_ports() if other.identity == port.identity]
+
+
+def only_port(catalog: Catalog, board: BoardType | None = None) -> Port:
+    """The port of the one board that is plugged in, of this type or of any."""
+    boards = [board] if board else list(catalog.boards.values())
+    found: dict[tuple[str, str], Port] = {}
+    for port in usb_ports():
+        if any(port.fits(each, catalog) for each in boards):
+            found.setdefault(port.identity, port)
+    if len(found) > 1:
+        names = ", ".join(port.device for port in found.values())
+        raise BoardError(f"several boards are plugged in ({names}): choose one with --port")
+    if found:
+        return next(iter(found.values()))
+    advice = board.install_advice() if board else "install MicroPython or CircuitPython"
+    for drive in drives():
+        if drive.version is None:
+            raise BoardError(
+                f"the board at {drive.path} is in its bootloader and runs no Python: "
+                f"{advice}, by copying the .uf2 file to that drive"
+            )
+    raise BoardError(
+        f"no {board.title if board else 'board'} found: {NOT_FOUND}; if it is new, {advice}"
+    )
+
+
+def read_drive(path: Path) -> Drive | None:
+    with suppress(OSError):
+        if (path / "INFO_UF2.TXT").exists():
+            return Drive(path)
+        text = (path / "boot_out.txt").read_text(errors="replace")
+        if version := re.search(r"CircuitPython (\d+)\.(\d+)", text):
+            facts = dict(re.findall(r"^(Board ID|UID):\s*(\S+)", text, re.MULTILINE))
+            numbers = tuple(map(int, version.groups()))
+            return Drive(path, numbers, facts.get("Board ID", ""), facts.get("UID", ""))
+    return None
+
+
+def drives() -> list[Drive]:
+    return [drive for path in _mount_points() if (drive := read_drive(path))]
+
+
+def _mount_points() -> list[Path]:
+    if os.name == "nt":
+        return [Path(f"{letter}:/") for letter in string.ascii_uppercase[2:]]
+    points: list[Path] = []
+    for pattern in ("Volumes/*", "media/*", "media/*/*", "run/media/*/*", "mnt/*"):
+        with suppress(OSError):
+            points += sorted(Path("/").glob(pattern))
+    return points

@@ -1,0 +1,112 @@
+"""Putting files on a board: only those that differ, checked, and never over a user's program."""
+
+import itertools
+import os
+import zlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from sparsepulse.errors import BoardError
+
+Checksum = tuple[int, int]
+"""A file's length and CRC-32: both runtimes can compute that."""
+
+START_PROGRAM = b"from sparsepulse_board.main import main\n\nmain()\n"
+PACKAGES = ("sparsepulse_board", "sparsepulse_codec")
+
+
+class Storage(Protocol):
+    """A board's file system. Paths are relative, with forward slashes."""
+
+    def checksums(self, paths: Iterable[str]) -> dict[str, Checksum]:
+        """Of those of these files that exist, and of all files in those that are folders."""
+        ...
+
+    def write(self, path: str, data: bytes) -> None: ...
+
+    def rename(self, path: str, new_path: str) -> None: ...
+
+    def remove(self, path: str) -> None: ...
+
+
+@dataclass(frozen=True)
+class Installed:
+    copied: int
+    unchanged: int
+
+
+def checksum(data: bytes) -> Checksum:
+    return len(data), zlib.crc32(data)
+
+
+def install(
+    storage: Storage,
+    files: Mapping[str, bytes],
+    programs: Iterable[str],
+    report: Callable[[str], None],
+) -> Installed:
+    """Make the board hold `files`. `programs` are the names that its runtime would start."""
+    roots = {path.partition("/")[0] for path in files}
+    present = storage.checksums(sorted(roots.union(programs)))
+    for name in programs:
+        if name in present and present[name] != checksum(START_PROGRAM):
+            report(f"Kept your {name} as {_set_aside(storage, name)}.")
+            del present[name]
+    # A module left by another version, or a .py beside its .mpy, would be imported in its place.
+    for path in sorted(present.keys() - files.keys()):
+        if path.partition("/")[0] in PACKAGES:
+            storage.remove(path)
+    changed = {path: data for path, data in files.items() if present.get(path) != checksum(data)}
+    if changed:
+        report(f"Copying {len(changed)} files ({sum(map(len, changed.values())) / 1000:.1f} kB)...")
+    for path, data in changed.items():
+        storage.write(path, data)
+    stored = storage.checksums(changed)
+    for path, data in changed.items():
+        if stored.get(path) != checksum(data):
+            raise BoardError(
+                f"{path} reads back differently from the board: check the cable and the board's "
+                "free space, then flash again"
+            )
+    return Installed(len(changed), len(files) - len(changed))
+
+
+def _set_aside(storage: Storage, name: str) -> str:
+    stem, _, suffix = name.partition(".")
+    candidates = (f"{stem}_backup{number}.{suffix}" for number in itertools.count(1))
+    backup = next(each for each in candidates if not storage.checksums([each]))
+    storage.rename(name, backup)
+    return backup
+
+
+class Folder:
+    """A CIRCUITPY drive, or any folder. Its methods raise OSError."""
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+
+    def checksums(self, paths: Iterable[str]) -> dict[str, Checksum]:
+        tops = [self._root / path for path in paths]
+        return {
+            file.relative_to(self._root).as_posix(): checksum(file.read_bytes())
+            for top in tops
+            for file in (top.rglob("*") if top.is_dir() else [top])
+            if file.is_file() and not file.name.startswith("._")  # macOS's own, on a FAT drive
+        }
+
+    def write(self, path: str, data: bytes) -> None:
+        file = self._root / path
+        file.parent.mkdir(parents=True, exist_ok=True)
+        mode = 0o600 if file.suffix == ".json" else 0o666  # the configuration may hold a BLE key
+        with open(file, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as handle:
+            handle.write(data)
+            handle.flush()
+            os.fsync(handle.fileno())  # or the board restarts before it has the file
+
+    def rename(self, path: str, new_path: str) -> None:
+        (self._root / path).rename(self._root / new_path)
+
+    def remove(self, path: str) -> None:
+        (self._root / path).unlink()

@@ -1,0 +1,54 @@
+"""The user's own config folder: their board tables, and the key of each BLE board."""
+
+import json
+import os
+import secrets
+from pathlib import Path
+
+from platformdirs import user_config_path
+
+from sparsepulse.errors import BoardError
+from sparsepulse.output import whole_file
+
+KEY_BYTES = 32
+_KEY_FILE_VERSION = 1
+
+
+def config_folder() -> Path:
+    return Path(
+        os.environ.get("SPARSEPULSE_CONFIG") or user_config_path("sparsepulse", appauthor=False)
+    )
+
+
+def key_path(name: str) -> Path:
+    """One file a board, so that two `flash` runs cannot lose each other's keys."""
+    safe = "".join(c if c.isascii() and c.isalnum() else f"%{ord(c):02x}" for c in name)
+    return config_folder() / "keys" / f"{safe.replace('%2d', '-')}.json"
+
+
+def new_key() -> bytes:
+    return secrets.token_bytes(KEY_BYTES)
+
+
+def save_key(name: str, key: bytes) -> Path:
+    """Keep the key where only this user can read it. On Windows the profile's ACL does that."""
+    path = key_path(name)
+    with whole_file(path, force=True) as scratch:
+        path.parent.chmod(0o700)
+        scratch.touch(mode=0o600)
+        scratch.write_text(json.dumps({"version": _KEY_FILE_VERSION, "key": key.hex()}))
+    return path
+
+
+def load_key(name: str) -> bytes:
+    path = key_path(name)
+    remedy = "run `sparsepulse flash --link ble` here, or copy that file from the computer that did"
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["version"] != _KEY_FILE_VERSION:
+            raise BoardError(f"{path} is of version {stored['version']}: upgrade sparsepulse")
+        return bytes.fromhex(stored["key"])
+    except FileNotFoundError:
+        raise BoardError(f"no key for the BLE board {name!r} in {path}: {remedy}") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise BoardError(f"cannot read the key in {path}: {remedy}") from error
