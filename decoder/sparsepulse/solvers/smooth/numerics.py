@@ -1,0 +1,50 @@
+"""Small array routines. They avoid SciPy, which takes longer to import than a decode takes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+"""Floats of either width: single where speed counts, double where a baseline could swamp detail."""
+
+_NODES = 12
+_REACH = 4.0
+
+
+def truncated_moments(mean: Array, variance: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """Mean and variance of a normal distribution confined to [low, high], which may be infinite.
+
+    The midpoint rule, over the part of the interval that holds the mass, has none of the closed
+    form's cancellation in narrow cells and far tails.
+    """
+    deviation = np.sqrt(variance)
+    start, stop = (low - mean) / deviation, (high - mean) / deviation
+    mode = np.minimum(np.maximum(start, 0), stop)
+    spare = _REACH**2 / (np.sqrt(mode * mode + _REACH**2) + np.abs(mode))
+    start, stop = np.maximum(start - mode, -spare), np.minimum(stop - mode, spare)
+    pitch = (stop - start) / _NODES
+    total, first, second = np.zeros((3, *pitch.shape), pitch.dtype)
+    for node in range(_NODES):
+        beyond = start + (node + 0.5) * pitch
+        density = np.exp(beyond * (-0.5 * beyond - mode))
+        total += density
+        density *= beyond
+        first += density
+        second += density * beyond
+    first /= total
+    spread = np.maximum(second / total - first * first, 0) + pitch * pitch / 12
+    return mean + deviation * (mode + first), variance * spread
+
+
+def moving_mean(values: Array, reach: int) -> Array:
+    """The mean of each entry and up to `reach` either side, along the first axis."""
+    count = len(values)
+    reach = min(reach, count - 1)
+    sums = np.zeros((count + 2 * reach + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, dtype=np.float64, out=sums[reach + 1 : reach + 1 + count])
+    sums[reach + 1 + count :] = sums[reach + count]
+    sizes = np.full(count, 2.0 * reach + 1)
+    sizes[:reach] -= np.arange(reach, 0, -1)
+    sizes[count - reach :] -= np.arange(1, reach + 1)
+    return ((sums[2 * reach + 1 :] - sums[:count]).T / sizes).T.astype(values.dtype, copy=False)
