@@ -22,12 +22,12 @@ _HEX_DIGITS = b"0123456789ABCDEF"
 
 
 def _checksum(line: "bytes | bytearray", length: int) -> int:
-    """CRC-16/CCITT-FALSE of line[:length]; every intermediate is below 2**17."""
+    """CRC-16/CCITT-FALSE of line[:length], a byte at a time; every term is below 2**24."""
     crc = 0xFFFF
     for index in range(length):
-        crc ^= line[index] << 8
-        for _ in range(8):
-            crc = (crc << 1) ^ 0x11021 if crc & 0x8000 else crc << 1
+        top = crc >> 8 ^ line[index]
+        top ^= top >> 4
+        crc = (crc << 8 ^ top << 12 ^ top << 5 ^ top) & 0xFFFF
     return crc
 
 

@@ -1,7 +1,7 @@
 """Links carry bytes between board and host, and never wait for the host.
 
-The link of kind KIND is made by `open_link(options) -> Link` in the module `links.KIND`, which is
-imported only when it is configured. `options` is the configuration's `link` table.
+`links.ble.open_link` makes the BLE link, and the runtime's port makes the serial ones. Each module
+is imported only when it is used.
 """
 
 

@@ -1,0 +1,33 @@
+"""Sensors turn hardware into rows of integers and gaps, which they hand to their stream."""
+
+from sparsepulse_board import TYPE_CHECKING, const
+from sparsepulse_codec.layout import SENSOR_OK
+
+if TYPE_CHECKING:
+    from sparsepulse_board.stream import Stream
+
+UNTIMED = const(0x1FFFFFFF)
+
+
+class Sensor:
+    channels = 1
+    state = SENSOR_OK  # as in a status frame
+    problem = ""  # while missing: the cause and the remedy
+    ended = False  # only a replay ends by itself
+    turn_us = 40_000  # `poll` must be called this often; 0 if it never has to wait
+
+    # The next row is taken at `next_us`, give or take `doubt_us`. Polling faster lessens a doubt,
+    # unless it is UNTIMED.
+    next_us = 0
+    doubt_us = UNTIMED
+
+    def rest(self) -> None:
+        """Stop delivering rows, and find out whether the sensor is there."""
+
+    def start(self, first_us: int) -> None:
+        """Begin a run whose analog samples begin at `first_us`."""
+        raise NotImplementedError
+
+    def poll(self, stream: "Stream") -> None:
+        """Hand over what was measured or lost since the last call. Must not allocate."""
+        raise NotImplementedError

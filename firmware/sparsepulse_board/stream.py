@@ -1,0 +1,144 @@
+"""One sensor's stream: its rows into the encoder, and its clock and status frames."""
+
+from array import array
+
+from sparsepulse_board import TYPE_CHECKING, const, ticks
+from sparsepulse_board.sensors import UNTIMED
+from sparsepulse_codec import layout
+from sparsepulse_codec.encoder import KERNELS, Encoder
+
+if TYPE_CHECKING:
+    from sparsepulse_board.frame_queue import FrameQueue
+    from sparsepulse_board.samplers import Sampler
+    from sparsepulse_board.sensors import Sensor
+    from sparsepulse_codec.descriptor import Descriptor
+
+# Values coded between two breaths: about 0.3 ms of an RP2040 either way.
+SLICE_ITEMS = 64 if KERNELS == "viper" else 4
+_LONGEST_CLOCK_INTERVAL_S = const(64)
+_COUNTER_INTERVAL_S = const(4)
+_CONGESTED_TURN_US = const(10_000)
+_SHARP_US = const(400)
+_SHARP_US_PER_TRY = const(40)
+
+
+class Stream:
+    def __init__(
+        self, number: int, kind: str, descriptor: "Descriptor", sensor: "Sensor", sampler: "Sampler"
+    ) -> None:
+        self.kind = kind
+        self.sensor = sensor
+        self._channels = len(descriptor.channels)
+        self._breathe = sampler.breathe
+        breathe = self._breathe if sampler.needs_breaths else None
+        self.encoder = Encoder(descriptor, number, self._enqueue, breathe, SLICE_ITEMS)
+        self._counters = array("i", [0] * layout.COUNTERS)  # each below layout.WRAP
+        self.is_open = False
+
+    def begin(self, run: int, queue: "FrameQueue", spare_bytes: int) -> None:
+        """Begin a run. The queue's last `spare_bytes` are kept for the frames that end runs."""
+        self._queue, self._spare_bytes = queue, spare_bytes
+        for index in range(layout.COUNTERS):
+            self._counters[index] = 0
+        self._counters_changed = self._was_refused = False
+        self._status_s = -_COUNTER_INTERVAL_S
+        self._clock_due_s = self._clock_tries = 0
+        self._gap_needs_clock = False
+        self.is_open = True
+        self.encoder.start(run)
+
+    def describe(self, queue: "FrameQueue") -> None:
+        """Send the descriptor by another queue, ahead of any backlog."""
+        usual = self._queue, self._spare_bytes
+        self._queue, self._spare_bytes = queue, 0
+        self.encoder.describe()
+        self._queue, self._spare_bytes = usual
+
+    def poll(self, clock: "ticks.RunClock") -> int:
+        """Take what the sensor has. Returns within how many microseconds to poll again."""
+        self.sensor.poll(self)
+        if self.sensor.ended:
+            self.finish(clock)
+            return 0
+        self._breathe()
+        is_new_state = self.sensor.state != self._counters[layout.STATE]
+        if is_new_state or self._counters_changed:
+            interval_s = 1 if is_new_state else _COUNTER_INTERVAL_S
+            if clock.seconds - self._status_s >= interval_s:
+                self._send_status(clock)
+        if self._gap_needs_clock:  # a gap's length may be an estimate
+            self._gap_needs_clock = False
+            self._clock_due_s = min(self._clock_due_s, clock.seconds + 1)
+        if clock.seconds >= self._clock_due_s and self._try_clock(clock):
+            return 0
+        return self.sensor.turn_us or (0 if self.has_room() else _CONGESTED_TURN_US)
+
+    def finish(self, clock: "ticks.RunClock") -> None:
+        self.is_open = False
+        self.encoder.flush()
+        self._spare_bytes = 0
+        self._try_clock(clock)
+        if self._counters_changed or self.sensor.state != self._counters[layout.STATE]:
+            self._send_status(clock)
+        self.encoder.finish()
+
+    # What sensors call.
+
+    def take(self, samples: array, rows: int, lowest: int, highest: int) -> None:
+        """Encode rows from a converter, counting those with a value beyond the given range."""
+        channels = self._channels
+        last_clipped = -1
+        for at in range(rows * channels):
+            if not at & 15:
+                self._breathe()
+            if not lowest <= samples[at] <= highest and at // channels != last_clipped:
+                last_clipped = at // channels
+                self._count(layout.CLIPPED, 1)
+        self.encoder.push(samples, 0, rows)
+
+    def lose(self, rows: int) -> None:
+        self.encoder.skip(rows)
+        self._count(layout.LOST, rows)
+        self._gap_needs_clock = True
+
+    def count_late(self, rows: int) -> None:
+        if rows:
+            self._count(layout.LATE, rows)
+
+    def has_room(self) -> bool:
+        return self._queue.waiting_bytes() < self._queue.size // 2
+
+    def _count(self, counter: int, amount: int) -> None:
+        self._counters[counter] = (self._counters[counter] + amount) % layout.WRAP
+        self._counters_changed = True
+
+    def _enqueue(self, frame: bytearray, length: int) -> None:
+        self._was_refused = not self._queue.put(frame, length, self._spare_bytes)
+        kind = frame[1] & 0xF0  # the head byte is never 0, so COBS leaves it in place
+        if self._was_refused and (kind == layout.DATA or kind == layout.PARTIAL):
+            self._count(layout.DROPPED, 1)
+
+    def _send_status(self, clock: "ticks.RunClock") -> None:
+        self._counters[layout.STATE] = self.sensor.state
+        self.encoder.status(self._counters)
+        self._counters_changed = self._was_refused
+        self._status_s = clock.seconds
+
+    def _try_clock(self, clock: "ticks.RunClock") -> bool:
+        """Send a clock frame if the sensor's time is sharp; return whether to try again at once.
+
+        A FIFO's row is timed sharply only by two looks close together, one on each side of it.
+        """
+        sensor = self.sensor
+        if sensor.doubt_us > _SHARP_US + _SHARP_US_PER_TRY * self._clock_tries:
+            if sensor.doubt_us == UNTIMED:
+                return False
+            self._clock_tries += 1
+            return True
+        offset_us = ticks.diff(sensor.next_us, clock.second_began_us)
+        self.encoder.clock(clock.seconds + offset_us // 1_000_000, offset_us % 1_000_000)
+        self._clock_tries = 0
+        # At 0, 1, 4, 16 and 64 s, so that a short capture measures the rate; then sparingly.
+        interval_s = max(1, min(3 * clock.seconds, _LONGEST_CLOCK_INTERVAL_S))
+        self._clock_due_s = clock.seconds + interval_s
+        return False
