@@ -1,0 +1,32 @@
+"""QVMP: variational message passing for quantised measurements (Yang, Xie and Zhang 2013).
+
+Coefficient j is Gaussian with variance αⱼ, which is gamma-distributed with rate η and a shape that
+tends to zero. The quantisation error is an unknown of its own, confined to its cell.
+"""
+
+import numpy as np
+
+from sparsepulse.signals import Floats
+from sparsepulse.solvers.cells import Cells, Estimate
+from sparsepulse.solvers.papers.gaussian import independent_posterior, second_moment
+from sparsepulse.solvers.papers.windows import Windows, require_range, solve_windows
+
+
+def solve(cells: Cells, *, iterations: int = 30, basis: str = "dct") -> Estimate:
+    """Update the coefficients, their variances, the rate and the quantisation error in turn."""
+    require_range("iterations", iterations, 1, 10_000)
+
+    def recover(windows: Windows) -> Floats:
+        y = windows.middle
+        prior = np.ones((len(y), windows.dictionary.shape[1]))
+        mean = np.zeros_like(prior)
+        rate = 1 / prior.sum(axis=1, keepdims=True)
+        for _ in range(iterations):
+            mean, explained = independent_posterior(windows.dictionary, prior, windows.noise, y)
+            power = second_moment(prior, mean, explained)
+            prior = 1 / (1 / power + np.sqrt(2 * rate / power))  # 1/⟨1/αⱼ⟩
+            rate = 1 / np.sqrt(power / (2 * rate)).sum(axis=1, keepdims=True)  # 1/∑⟨αⱼ⟩
+            y = windows.dequantised(mean)
+        return mean
+
+    return solve_windows(cells, recover, basis=basis)
