@@ -36,7 +36,7 @@ class FifoSensor(Sensor):
         self, port: "Port", bus: "Bus", breathe: "Callable[[], None]", rate_hz: int
     ) -> None:
         self._port, self._bus, self._breathe = port, bus, breathe
-        self.turn_us = min(self.turn_us, DEPTH * 250_000 // rate_hz)
+        self._running_turn_us = min(Sensor.turn_us, DEPTH * 250_000 // rate_hz)
         self._period_us = 1_000_000 // rate_hz  # then as measured: these clocks are up to 4% off
         self._span_us = _SHORTEST_SPAN_US
         self._byte = bytearray(1)
@@ -145,6 +145,7 @@ class FifoSensor(Sensor):
         try:
             self.configure(running)
             self.state, self.problem, self._resuming = SENSOR_OK, "", True
+            self.turn_us = self._running_turn_us
         except OSError:
             self._go_missing(_NO_ANSWER)
         except ChipError as error:
@@ -152,4 +153,4 @@ class FifoSensor(Sensor):
         self._heard_us = self._level_us = self._port.now_us()
 
     def _go_missing(self, problem: str) -> None:
-        self.state, self.problem = SENSOR_MISSING, problem
+        self.state, self.problem, self.turn_us = SENSOR_MISSING, problem, Sensor.turn_us
