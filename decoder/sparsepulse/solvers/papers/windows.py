@@ -14,7 +14,7 @@ from sparsepulse.solvers.smooth.numerics import truncated_moments
 BANDED_WINDOW_SAMPLES = 128
 
 # A batch's largest arrays hold about this many numbers, so that they stay in the processor's cache.
-BATCH_NUMBERS = 2**17
+BATCH_NUMBERS = 2**18
 
 # Noise under this share of the signal's variance would leave covariances too near singular.
 LEAST_NOISE = 1e-9
