@@ -1,6 +1,7 @@
-"""Other programs' files: signals in (`read_signals`) and recordings out (`export.export`)."""
+"""Other programs' files: signals in (`read_signals`) and recordings out (`export`)."""
 
 from sparsepulse.formats.arrays import from_array
 from sparsepulse.formats.readers import read_signals
+from sparsepulse.formats.writers import export
 
-__all__ = ["from_array", "read_signals"]
+__all__ = ["export", "from_array", "read_signals"]

@@ -14,6 +14,8 @@ from sparsepulse.signals import MISSING, Channel, Floats
 
 BLOCK_ROWS = 2**18
 MAX_COLUMNS = 1024
+MAX_GAP_VALUES = 2**26
+"""A file may leave this many values out, or four times as many as it holds if that is more."""
 MAX_SPAN = 2**24
 """A column's largest and smallest counts differ by less than this."""
 _ROUNDED_SPAN = 2**18

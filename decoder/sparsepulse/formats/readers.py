@@ -14,7 +14,7 @@ from sparsepulse.signals import Signal
 # What a kind of file is called, its module and its function. Most import a heavy library.
 _NPY = ("a NumPy array", "arrays", "read_npy")
 _MAT = ("a MATLAB file", "matlab", "read_mat")
-_EDF = ("EDF or BDF", "edf_reader", "read_edf")
+_EDF = ("EDF or BDF", "edf.reader", "read_edf")
 _WFDB = ("a WFDB record", "wfdb_reader", "read_wfdb")
 _TEXT = ("text", "text.reader", "read_text")
 _BY_SUFFIX = {".npy": _NPY, ".mat": _MAT, ".edf": _EDF, ".bdf": _EDF, ".hea": _WFDB}

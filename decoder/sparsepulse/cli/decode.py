@@ -1,0 +1,116 @@
+"""`sparsepulse decode`."""
+
+import sys
+from collections import Counter
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparsepulse.errors import Error, UsageError
+
+if TYPE_CHECKING:
+    from sparsepulse.study import Study
+
+
+class Format(StrEnum):
+    npy = "npy"
+    csv = "csv"
+    edf = "edf"
+    bdf = "bdf"
+    wfdb = "wfdb"
+
+
+def decode(
+    recordings: Annotated[
+        list[Path], typer.Argument(metavar="REC.pulse...", help="Recordings, or folders of them.")
+    ],
+    out: Annotated[
+        str,
+        typer.Option(
+            "--out",
+            "-o",
+            metavar="OUT",
+            help="A file ending in .npy, .csv, .edf, .bdf or .hea (WFDB), or a folder.",
+        ),
+    ],
+    solver: Annotated[
+        str,
+        typer.Option(
+            "--solver",
+            metavar="S",
+            help="auto, smooth, learned, bsbl-bo, bsbl-em, bsbl-fm, mbsbl-fm, bdq, qvmp, l1 or "
+            "csnet; options follow a colon, as in l1:basis=wavelet.",
+        ),
+    ] = "auto",
+    stream: Annotated[
+        str | None, typer.Option("--stream", metavar="NAME", help="Write only this stream.")
+    ] = None,
+    format_name: Annotated[
+        Format | None, typer.Option("--format", help="The format in a folder; npy by default.")
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option("--jobs", metavar="N", min=1, help="Processes; one for each core by default."),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option("--scheduler", metavar="ADDRESS", help="Decode on this Dask cluster."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace existing output.")] = False,
+) -> None:
+    """Reconstruct recordings, and write NumPy, CSV, EDF+, BDF or WFDB."""
+    from sparsepulse.formats.writers import FORMATS, format_of
+
+    path = Path(out)
+    many = len(recordings) > 1 or recordings[0].is_dir()
+    names_file = path.suffix.lower() in {kind.suffix for kind in FORMATS.values()}
+    if path.is_dir() or out.endswith(("/", "\\")) or not (names_file or (path.suffix and not many)):
+        from sparsepulse.study import Study
+
+        if path.is_file():
+            raise UsageError(f"{path} is a file: give a folder, or a name with a format's suffix")
+        kind = format_name or Format.npy
+        study = Study(recordings, path, kind, solver=solver, stream=stream, force=force)
+        _decode_study(study, path, jobs, scheduler)
+    elif many or scheduler:
+        what = "several recordings need" if many else "--scheduler needs"
+        raise UsageError(f"{what} a folder: give -o FOLDER, and choose the format with --format")
+    elif format_of(path) != FORMATS.get(format_name or "", format_of(path)):
+        raise UsageError(f"--format {format_name} contradicts {path.name}: leave it out")
+    else:
+        _decode_one(recordings[0], path, solver, stream, force)
+
+
+def _decode_one(source: Path, out: Path, solver: str, stream: str | None, force: bool) -> None:
+    from sparsepulse import recording
+    from sparsepulse.formats import export
+
+    opened = recording.decode(source, solver)
+    done = export(opened, out, stream=stream, force=force)
+    for line in (*opened.losses, *done.notes):
+        print(f"{source.name}: {line}", file=sys.stderr)
+    print(f"Wrote {', '.join(map(str, done.files))}")
+
+
+def _decode_study(study: "Study", folder: Path, jobs: int | None, scheduler: str | None) -> None:
+    total, states, failures = len(study.tasks), Counter[str](), []
+    where = f" on the workers of {scheduler}" if scheduler else ""
+    print(f"Decoding {total} recording(s){where}", file=sys.stderr)
+    for number, outcome in enumerate(study.run(jobs, scheduler), 1):
+        states[outcome.state] += 1
+        source = outcome.task.source
+        name = source.relative_to(Path.cwd()) if source.is_relative_to(Path.cwd()) else source
+        print(f"[{number}/{total}] {outcome.state} {name}", file=sys.stderr)
+        if outcome.state == "failed":
+            failures.append(f"{name}: {outcome.lines[0].removeprefix(f'{source}: ')}")
+        else:
+            for line in outcome.lines:
+                print(f"{name}: {line}", file=sys.stderr)
+    print(f"{folder}: {states['decoded']} decoded, {states['kept']} kept, {len(failures)} failed")
+    if failures:
+        print(*sorted(failures), sep="\n", file=sys.stderr)
+        raise Error(
+            f"{len(failures)} of {total} failed, as listed above: the same command retries them"
+        )

@@ -1,0 +1,1 @@
+"""Tables and logs in text, as people save them."""

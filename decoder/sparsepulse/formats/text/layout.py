@@ -1,0 +1,226 @@
+"""Work out a text file's layout from its first lines: separator, columns, header and first row."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from sparsepulse.errors import InputError
+from sparsepulse.formats.columns import MAX_COLUMNS
+from sparsepulse.formats.options import ReadOptions
+from sparsepulse.formats.text import cells
+from sparsepulse.formats.text.splitting import (
+    Pairs,
+    find_separator,
+    is_comment,
+    split,
+    without_comment_mark,
+)
+
+_SAMPLE_CHARACTERS = 20_000
+_MARKER_NAME = re.compile(r"(marker|event|annotation)s?", re.I)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[numkµμ]?[vsag]|(milli|micro)?(sec(ond)?|volt)s?|min|k?hz|bpm|%|-|°c|deg(/s)?|dps"
+    r"|rad/s|m/s\^?2|counts?|ad[cu]|lsb|raw|a\.?u\.?|mmhg|units?|[hms:.]{5,}|",
+    re.I,
+)
+
+
+class Kind(Enum):
+    NUMBER = auto()
+    STAMP = auto()
+    DATE = auto()
+    MARKER = auto()
+    TEXT = auto()
+
+
+@dataclass(frozen=True)
+class Layout:
+    kinds: list[Kind]
+    names: list[str]
+    units: list[str]
+    first_line: int
+    """The index of the line where the rows begin."""
+    separator: str = ""
+    pairs: Pairs | None = None
+    needed: int = 1
+    """A row with fewer cells than this is damaged."""
+
+
+def find_layout(lines: list[str], options: ReadOptions) -> Layout:
+    sample = _sample(lines)
+    if pairs := Pairs.find(sample, options):
+        first = next(i for i, line in enumerate(lines) if not is_comment(line) and pairs.read(line))
+        if not pairs.one_line:  # A row starts with the name that comes first in the file.
+            order = [name for line in lines[first:][:200] for name in pairs.read(line)]
+            pairs = Pairs(tuple(dict.fromkeys([*order, *pairs.names])), pairs.decimal_comma, False)
+        names, units = _names_and_units(list(pairs.names), [])
+        return Layout([Kind.NUMBER] * len(names), names, units, first, pairs=pairs)
+    separator = (
+        "," if _has_comma_header(lines, sample, options) else find_separator(sample, options)
+    )
+    rows = [_cells(line, separator) for line in sample]
+    widths = Counter(map(len, rows))
+    width = max(
+        w for w, count in widths.items() if count >= min(len(rows) / 5, max(widths.values()))
+    )
+    if width > MAX_COLUMNS or (width > 64 and len(lines) < width / 8):
+        raise InputError(f"its rows have {width} cells: save it with one row for each sample")
+    kinds = [_kind([row[index] for row in rows if len(row) == width]) for index in range(width)]
+    if Kind.NUMBER not in kinds:
+        raise InputError(
+            f"no column of numbers in lines such as {sample[-1][:40]!r}: check the file, or pass "
+            "--read separator=NAME"
+        )
+    filled = [i for i in range(width) if any(row[i] for row in rows if len(row) == width)]
+    measured = [index for index in filled if kinds[index] in (Kind.NUMBER, Kind.STAMP)]
+    first, header = _find_start(lines, separator, width, measured)
+    names, units = _names_and_units(*_header_rows(header, width))
+    for index, name in enumerate(names):
+        if _MARKER_NAME.fullmatch(name) and (index not in measured):
+            kinds[index] = Kind.MARKER
+    # Where many rows omit their last cells, those are empty.
+    short = sum(count for w, count in widths.items() if w < width)
+    ragged = separator != " " and short > max(2, len(rows) / 20)
+    needed = 1 if ragged else max(measured, default=0) + 1
+    return Layout(kinds, names, units, first, separator, needed=needed)
+
+
+def _sample(lines: list[str]) -> list[str]:
+    """Lines that are surely rows, or nearly all: some from the later half of those with digits."""
+    rows = [line for line in lines[:4000] if not is_comment(line) and re.search(r"\d", line)]
+    rows = rows or [line for line in lines if not is_comment(line) and re.search(r"\d", line)][:400]
+    if not rows:
+        raise InputError("it holds no numbers: check that it is the right file, and whole")
+    rows = rows[len(rows) // 2 :]
+    stride = 1 + sum(map(len, rows)) // _SAMPLE_CHARACTERS
+    # Runs of neighbours, as a row of pairs may take several lines.
+    return [row[:100_000] for index, row in enumerate(rows) if index // 12 % stride == 0]
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return [cells.tidy(cell) for cell in split(line, separator)]
+
+
+def _has_comma_header(lines: list[str], sample: list[str], options: ReadOptions) -> bool:
+    """Whether two names above rows such as `12,5` show that those are two columns."""
+    if options.separator or options.decimal or not re.fullmatch(r"-?\d+,\d+", sample[0].strip()):
+        return False
+    above = ""
+    for line in lines:
+        if re.match(r"-?\d+,\d", line):
+            break
+        above = line if line.strip() else above
+    names = _cells(without_comment_mark(above), ",")
+    return len(names) == 2 and bool(names[1]) and not cells.is_number(names[1])
+
+
+def _kind(column: list[str]) -> Kind:
+    present = [cell for cell in column if not cells.is_missing(cell)]
+    for kind, test in (
+        (Kind.NUMBER, cells.is_number),
+        (Kind.STAMP, cells.is_stamp),
+        (Kind.DATE, cells.is_date),
+    ):
+        if sum(map(test, present)) >= len(present) / 2:
+            return kind
+    return Kind.TEXT
+
+
+def _is_value(cell: str) -> bool:
+    return cells.is_number(cell) or cells.is_stamp(cell)
+
+
+def _find_start(
+    lines: list[str], separator: str, width: int, measured: list[int]
+) -> tuple[int, list[list[str]]]:
+    """The index of the first row, and the cells of the header lines above it."""
+    needed = max(measured, default=0) + 1
+    header: list[list[str]] = []
+    header_end, first, row_count = -1, None, 0
+    for index, line in enumerate(lines):
+        row = _cells(without_comment_mark(line), separator)
+        if not any(row):
+            if width == 1 and first is None:
+                header = []  # A title, rather than a name.
+            continue
+        own = [row[column] for column in measured if column < len(row)]
+        values = sum(map(_is_value, own))
+        readable = values + sum(map(cells.is_missing, own))
+        if readable < len(own) and not any(map(_is_value, row)):
+            if row_count > (2 if width > 1 else 0):
+                break
+            if names := _as_header(line, separator, width, measured):
+                header = [*header[-1:], names] if header_end == index - 1 else [names]
+                header_end, first, row_count = index, None, 0
+        elif is_comment(line):
+            continue
+        elif first is None and not header and _numbers_columns(row, lines[index + 1 :], separator):
+            header, header_end = [[""] * width], index
+        else:
+            whole = needed <= len(row) and not any(map(_is_value, row[width:]))
+            damaged = len(own) > 2 and values > len(own) / 2
+            below_header = bool(header) and width > 1 and header_end == index - 1
+            if (whole and (readable == len(own) or damaged)) or (below_header and values):
+                first = index if first is None else first
+                row_count += 1
+                if row_count > 2:
+                    break
+    if first is None:
+        raise InputError("it holds no whole row of numbers: check that it is the right file")
+    return first, header
+
+
+def _as_header(line: str, separator: str, width: int, measured: list[int]) -> list[str] | None:
+    """The cells of a line of words, if there is one for each column."""
+    text = without_comment_mark(line)
+    if width == 1:
+        name = split(text, "")[0].strip()
+        titled = re.search(r"[:=`]", name) or (is_comment(line) and " " in name.split(" (")[0])
+        return None if titled or len(name) > 40 or name == "EndOfHeader" else [name]
+    ways = [split(text, separator), split(line, separator)]
+    if separator == " ":
+        ways += [re.split(r"\s{2,}|\t|,", text.strip()), re.split(r"\s+(?![(\[\s])", text.strip())]
+    for names in ways:
+        while len(names) > width and not names[-1].strip():
+            names.pop()
+        named = [index for index in measured if index < len(names) and names[index].strip()]
+        fits = len(names) == width or (separator != " " and len(names) > max(measured, default=0))
+        if fits and len(named) >= len(measured) - (not names[0].strip()):
+            return names
+    return None
+
+
+def _numbers_columns(row: list[str], below: list[str], separator: str) -> bool:
+    """Whether a row is the header 0, 1, 2... that pandas gives unnamed columns."""
+    numbers = row[1:] if row[0] == "" else row
+    if len(row) < 2 or numbers != [str(index) for index in range(len(numbers))]:
+        return False
+    last = [cells.number(_cells(line, separator)[-1], ".,") for line in below[:20] if line.strip()]
+    values = [value for value in last if value is not None]
+    if row[0] == "" or len(values) < 3:
+        return row[0] == ""
+    return abs(values[0] - int(row[-1])) > max(values) - min(values)
+
+
+def _header_rows(header: list[list[str]], width: int) -> tuple[list[str], list[str]]:
+    """The row of names, and the row of units below it if there is one."""
+    rows = [(row + [""] * width)[:width] for row in header] or [[""] * width]
+    units = [cells.tidy(cell) for cell in rows[-1]]
+    if len(rows) > 1 and sum(bool(_UNIT.fullmatch(unit)) for unit in units) >= width / 2:
+        return rows[-2], [unit.strip("()[]-") for unit in units]
+    return rows[-1], []
+
+
+def _names_and_units(names: list[str], units: list[str]) -> tuple[list[str], list[str]]:
+    """Tidy names, with a unit in brackets at the end of one taken out."""
+    found = []
+    for name, unit in zip(names, units or [""] * len(names), strict=True):
+        name = name.strip()
+        if len(name) > 1 and name[0] == name[-1] == "'":
+            name = name[1:-1]
+        if match := re.fullmatch(r"(.*\S) ?[(\[]([^()\[\]]{1,12})[)\]]", name, re.S):
+            if not match[2].isdigit():
+                name, unit = match[1], match[2]
+        found.append((name, unit))
+    return [name for name, _ in found], [unit for _, unit in found]

@@ -1,0 +1,88 @@
+"""The lines of a text file, whatever its encoding and line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from sparsepulse.errors import InputError
+
+_CHUNK_CHARACTERS = 2**20
+_MAX_QUOTED_LINES = 16
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_PACKED = {
+    b"PK\x03\x04": "it is a workbook or a zip archive: save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "it is a workbook: save it as CSV",
+    b"\x1f\x8b": "it is compressed: unpack it first",
+}
+_OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*(""[^"]*)*$')
+
+
+def find_encoding(path: Path, inferred: list[str]) -> str:
+    with path.open("rb") as file:
+        head = file.read(2**16)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    for magic, message in _PACKED.items():
+        if head.startswith(magic):
+            raise InputError(message)
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.4 * len(head) > 20 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    # A serial log may start with noise, and one cut by a power failure may end in zeros.
+    body = head.rstrip(b"\0")
+    if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", body)) > 64 + len(body) / 50:
+        raise InputError(
+            "it is not text, EDF, BDF, .npy or .mat: convert it or, if it is WFDB, put its .hea "
+            "file beside it"
+        )
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        inferred.append("not UTF-8, so read as cp1252; --read encoding=NAME sets another")
+        return "cp1252"
+    return "utf-8"
+
+
+def read_chunks(path: Path, encoding: str) -> Iterator[list[str]]:
+    """Lists of lines without their ends. The very last is what follows the file's last line end."""
+    rest = ""
+    with path.open(encoding=encoding, errors="replace", newline="") as file:
+        while True:
+            try:
+                text = file.read(_CHUNK_CHARACTERS)
+            except UnicodeError:
+                raise InputError(f"it is not {encoding}: pass --read encoding=NAME") from None
+            if len(rest) > _CHUNK_CHARACTERS // 2:
+                raise InputError("its lines are too long: save it with one row for each sample")
+            ended = len(text) < _CHUNK_CHARACTERS
+            text = (rest + text).replace("\ufeff", "").replace("\0", "")
+            # A CR at the end of a chunk waits for the LF that may follow it.
+            held = "\r" if text.endswith("\r") and not ended else ""
+            text = text.removesuffix(held).replace("\r\r\n", "\n").replace("\r\n", "\n")
+            lines = text.replace("\r", "\n").split("\n")
+            if not ended:
+                rest = lines.pop() + held
+            yield _join_quoted(lines) if '"' in text else lines
+            if ended:
+                return
+
+
+def _join_quoted(lines: list[str]) -> list[str]:
+    """Put together the rows in which a quoted cell holds a line end."""
+    joined, index = [], 0
+    while index < len(lines):
+        line, index = lines[index], index + 1
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            for stop in range(index + 1, min(index + _MAX_QUOTED_LINES, len(lines)) + 1):
+                if (whole := "\n".join([line, *lines[index:stop]])).count('"') % 2 == 0:
+                    line, index = whole, stop
+                    break
+        joined.append(line)
+    return joined

@@ -1,0 +1,153 @@
+"""Read a text file: find its layout, parse its rows, and hand the table on."""
+
+import itertools
+import re
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+from sparsepulse.errors import InputError
+from sparsepulse.formats.columns import Column, default_name
+from sparsepulse.formats.options import ReadOptions
+from sparsepulse.formats.table import Table, table_signal
+from sparsepulse.formats.text import cells
+from sparsepulse.formats.text.layout import Layout, find_layout
+from sparsepulse.formats.text.lines import find_encoding, read_chunks
+from sparsepulse.formats.text.preamble import Preamble, openbci_columns, read_preamble
+from sparsepulse.formats.text.rows import Rows
+from sparsepulse.formats.text.splitting import MONITOR_PREFIX, is_comment, split
+from sparsepulse.signals import Signal
+
+_SPOOL_BYTES = 2**25
+_MAX_UNREADABLE_SHARE = 0.1
+
+
+def read_text(path: Path, options: ReadOptions) -> list[Signal]:
+    inferred: list[str] = []
+    chunks = read_chunks(path, options.encoding or find_encoding(path, inferred))
+    head = next(chunks)
+    monitored = sum(bool(MONITOR_PREFIX.match(line)) for line in head[:400]) > len(head[:400]) / 4
+    lines = _without_prefixes(head)[0] if monitored else head
+    layout = find_layout(lines, options)
+    above = lines[: layout.first_line]
+    preamble = read_preamble(above, options.dates)
+    for number, line in enumerate(above, 1):
+        if re.search(r"^\W*\d", line) and not is_comment(line):
+            inferred.append(f"line {number} is not taken for a row: {line[:40]!r}")
+            break
+    marks = {"point": ".", "comma": ",", None: "-" if preamble.integers else ""}[options.decimal]
+    with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as spool:
+        rows = Rows(layout, options, spool, marks)
+        number = layout.first_line + 1
+        for chunk, is_last in _flag_last(itertools.chain([head[layout.first_line :]], chunks)):
+            lines, arrivals = _without_prefixes(chunk) if monitored else (chunk, None)
+            if is_last and lines:
+                if _is_cut_short(lines, layout):
+                    inferred.append(
+                        f"dropped the last line, which is cut short: {lines[-1][:40]!r}"
+                    )
+                    lines.pop()
+                while lines and not lines[-1].strip(" \t,;"):
+                    lines.pop()
+            rows.add(lines, arrivals, number)
+            number += len(chunk)
+        if not rows.count:
+            raise InputError("it holds no whole row of numbers: check that it is the right file")
+        inferred += rows.notes()
+        table = _table(layout, preamble, rows, monitored, options, inferred)
+        signal = table_signal(table, options, inferred)
+        return [replace(signal, inferred=(*signal.inferred, *_unreadable(rows, table, signal)))]
+
+
+def _flag_last(chunks: Iterator[list[str]]) -> Iterator[tuple[list[str], bool]]:
+    for chunk, following in itertools.pairwise(itertools.chain(chunks, [None])):
+        yield chunk or [], following is None
+
+
+def _without_prefixes(lines: list[str]) -> tuple[list[str], list[str]]:
+    """Lines without a serial monitor's prefix, and the times in it."""
+    rests, times = [], []
+    for line in lines:
+        match = MONITOR_PREFIX.match(line)
+        rests.append(line[match.end() :] if match else line)
+        times.append(match[1] or match[2] if match else "")
+    return rests, times
+
+
+def _is_cut_short(lines: list[str], layout: Layout) -> bool:
+    """Whether the text after the last line end is only the start of a row, as when a log stops."""
+    last, before = lines[-1], [line for line in lines[-200:-1] if line.strip()]
+    if not last.strip(" \t,;") or is_comment(last) or len(before) < 8:
+        return False
+    if layout.pairs:
+        if layout.pairs.one_line and len(layout.pairs.read(last)) < len(layout.names):
+            return True
+    elif len(split(last, layout.separator)) < layout.needed:
+        return True
+    if re.match(r"[\d:.]+ ?-?$", last) and ":" in last:  # Part of a serial monitor's prefix.
+        return True
+    # A whole number that lost digits is shorter, and far smaller, than all those before it.
+    ends = [re.search(r"(?<![\d.e+-])-?(\d{1,15})$", line[-32:]) for line in (last, *before)]
+    if not all(ends):
+        return False
+    final, *others = (int(end[1]) for end in ends if end)
+    return 5 * final < min(others) and min(others) - final > max(others) - min(others)
+
+
+def _table(
+    layout: Layout,
+    preamble: Preamble,
+    rows: Rows,
+    monitored: bool,
+    options: ReadOptions,
+    inferred: list[str],
+) -> Table:
+    names, signals, width = layout.names, preamble.signals, len(layout.names)
+    if preamble.names and not any(names) and len(preamble.names) in (width, width - 1):
+        names = [*preamble.names, ""][:width]
+    if preamble.openbci:
+        names, signals = openbci_columns(preamble, names)
+    columns = [
+        Column(name, partial(rows.blocks, index), unit)
+        for index, (name, unit) in enumerate(zip(names, layout.units, strict=True))
+    ]
+    clocks = {}
+    day = cells.read_date(rows.first_date, options.dates)
+    for index, stamps in rows.stamps.items():
+        if index < width:
+            clocks[index] = stamps.midnight or (day and datetime(day.year, day.month, day.day))
+            if clocks[index] is None and (stamps.has_date or rows.first_date):
+                inferred.append("the start date is unclear; --read dates=dmy or mdy settles it")
+    arrival = (
+        Column("arrival", partial(rows.blocks, width))
+        if monitored and width in rows.stamps
+        else None
+    )
+    return Table(
+        columns,
+        rows.count,
+        preamble.rate_hz,
+        preamble.start_time,
+        clocks,
+        arrival,
+        signals,
+        rows.marks,
+    )
+
+
+def _unreadable(rows: Rows, table: Table, signal: Signal) -> Iterator[str]:
+    """Report cells that are no numbers, and refuse a channel with too many to be accidents."""
+    taken = {channel.name for channel in signal.channels}
+    for index, (count, line, text) in rows.unreadable.items():
+        if index >= len(table.columns) or not table.columns[index].limits():
+            continue
+        name = table.columns[index].name or default_name(index)
+        if name in taken and count > max(2, _MAX_UNREADABLE_SHARE * rows.count):
+            raise InputError(
+                f"{count} cells of {name!r} are no numbers, first {text!r} on line {line}: correct "
+                "them, or leave the column out with --channels"
+            )
+        yield f"{count} cell(s) of {name!r} are no numbers and count as missing, first {text!r} on line {line}"

@@ -1,0 +1,141 @@
+"""How the lines of a file divide into cells: by a separator, or as `name:value` pairs."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from sparsepulse.errors import UsageError
+from sparsepulse.formats.options import SEPARATORS, ReadOptions
+from sparsepulse.formats.text.cells import is_date, is_number, is_stamp, tidy
+
+MONITOR_PREFIX = re.compile(
+    r"\s*(?:(\d\d?:\d\d:\d\d[.,:]\d{3}) ?-?>|\[(\d\d?:\d\d:\d\d[.:]\d{3})\]) ?"
+)
+"""The time of arrival that the Arduino IDE, PlatformIO and terminal programs put before a line."""
+
+_COMMENT = re.compile(r"\s*(#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//|```|~~~)")
+_VALUE = r"(?:[-+−]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|-?inf|ovf)(?![\d.]|:\d)"
+_PAIR = re.compile(
+    rf"(?<!\w)([^\W\d][\w ()\[\]/%.-]{{0,40}}?)\s?[:=]\s*({_VALUE}(?:[ ,;\t]+{_VALUE})*)", re.I
+)
+_LEADING_VALUE = re.compile(rf"\s*({_VALUE})[ ,;\t]", re.I)
+_TWO_INTEGERS = re.compile(r"(-?\d+),(\d+)")
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
+def without_comment_mark(line: str) -> str:
+    return line.strip().lstrip("#%/ ") if is_comment(line) else line
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, untidied. The empty separator stands for a single column."""
+    if line.startswith(("(", "[")) and line.endswith((")", "]")):  # A printed tuple or list.
+        line = line[1:-1]
+    if separator != ";":
+        line = line.removesuffix(";")
+    if '"' in line and len(line) < csv.field_size_limit():
+        delimiter = separator or "\x1f"
+        line = line.strip() if separator == " " else line
+        try:
+            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+    if separator == " ":
+        # A no-break space groups thousands.
+        return line.split() if line.isascii() else re.findall(r"[^ \t]+", line)
+    return line.split(separator) if separator else [line]
+
+
+def find_separator(lines: list[str], options: ReadOptions) -> str:
+    """The separator that leaves the fewest cells with digits unreadable, and then the most cells."""
+    if options.separator:
+        return SEPARATORS[options.separator]
+
+    def merit(separator: str) -> tuple[float, int]:
+        cells = [tidy(cell) for line in lines for cell in split(line, separator)]
+        numeric = [cell for cell in cells if re.search(r"\d", cell)]
+        good = [cell for cell in numeric if is_number(cell) or is_stamp(cell) or is_date(cell)]
+        share = round(len(good) / max(len(numeric), 1), 1)
+        width = Counter(len(split(line, separator)) for line in lines).most_common(1)[0][0]
+        # Spaces also stand inside dates and beside other separators.
+        return share, 0 if width == 1 else 1 if separator == " " else 2
+
+    separator = max(["", "\t", ";", "|", ",", " "], key=merit)
+    if separator in ("", ",") and sum("," in line for line in lines) > len(lines) / 20:
+        quoted = any('"' in line for line in lines)
+        return "," if quoted else "" if comma_is_decimal(lines, options) else separator or ","
+    return separator
+
+
+def comma_is_decimal(lines: list[str], options: ReadOptions) -> bool:
+    """Whether lines such as `12,5` hold one number rather than two."""
+    lines = [line.strip() for line in lines]
+    pairs = [match.groups() for line in lines if (match := _TWO_INTEGERS.fullmatch(line))]
+    whole = [line for line in lines if re.fullmatch(r"-?\d+", line)]
+    if not pairs or len(pairs) + len(whole) < 0.9 * len(lines):
+        exponents = sum(bool(re.fullmatch(r"-?\d,\d+e[-+]?\d+", line, re.I)) for line in lines)
+        return exponents > len(lines) / 2
+    if options.decimal:
+        return options.decimal == "comma" or len(whole) > len(lines) / 20
+    if any(re.match(r"-?0\d", left) for left, _ in pairs):
+        return False
+    if len(whole) > max(2, len(lines) / 20):
+        return True
+    if any(left == "-0" or re.match(r"0\d", right) for left, right in pairs):
+        return True
+    lefts = [int(left) for left, _ in pairs]
+    # A number that passes through whole values would have shown decimals starting with 0.
+    crosses = len(set(lefts)) > 2 and any(len(right) > 1 for _, right in pairs)
+    if crosses or (len(lefts) > 2 and lefts == sorted(set(lefts))):
+        return False
+    raise UsageError(
+        f"{','.join(pairs[0])} may be one number or two: pass --read decimal=comma for one, or "
+        "--read separator=comma for two"
+    )
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Lines of `name:value` or `name=value`. A row is one line or, if each has a part, several."""
+
+    names: tuple[str, ...]
+    decimal_comma: bool
+    one_line: bool
+
+    @staticmethod
+    def find(lines: list[str], options: ReadOptions) -> "Pairs | None":
+        values = [match[2] for line in lines for match in _PAIR.finditer(line)]
+        if options.separator or sum(bool(_PAIR.search(line)) for line in lines) <= len(lines) / 2:
+            return None
+        decimal_comma = comma_is_decimal(values, options)
+        rows = [row for line in lines if (row := _pairs(line, decimal_comma))]
+        seen = Counter(name for row in rows for name in row)
+        usual = max(seen.values())
+        names = tuple(
+            name for name, count in seen.items() if count > usual / 20 and count >= min(2, usual)
+        )
+        whole = [row for row in rows if set(row) >= set(names)]
+        one_line = len(whole) > len(rows) / 2 or usual > 0.9 * len(rows)
+        return Pairs(
+            tuple(n for n in whole[-1] if n in names) if whole else names, decimal_comma, one_line
+        )
+
+    def read(self, line: str) -> dict[str, str]:
+        """The values in a line, by name. A name that lost its first letters is left out."""
+        found = _pairs(line, self.decimal_comma)
+        return {name: value for name, value in found.items() if name in self.names}
+
+
+def _pairs(line: str, decimal_comma: bool) -> dict[str, str]:
+    found = {}
+    for name, text in _PAIR.findall(line):
+        values = re.split(r"[ ;\t]+" if decimal_comma else r"[ ,;\t]+", text)
+        for index, value in enumerate(values, 1):
+            found[name.strip() + (f" {index}" if len(values) > 1 else "")] = value
+    if found and (leading := _LEADING_VALUE.match(line)):
+        return {"": leading[1], **found}
+    return found

@@ -1,0 +1,235 @@
+"""From a column of time stamps or sample numbers to a sampling rate and the gaps.
+
+Stamps are rounded, jittered, repeated or bunched by a serial buffer, so one long step proves
+nothing. A gap is a delay that the rows after it never catch up.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsepulse.errors import InputError
+from sparsepulse.formats.columns import BLOCK_ROWS, Column, Gaps, own_decimals
+from sparsepulse.signals import Floats
+
+IGNORE_TIME = "to take the rows as evenly spaced, pass --read time=none --rate HZ"
+CLOCK_WRAPS = ((86400.0, 0.5), (43200.0, 0.99), (3600.0, 0.98))
+"""Periods at which a time of day starts again, with the share of it that a step back must be."""
+TIMER_WRAPS = tuple((2.0**bits, 0.98) for bits in (16, 30, 32))
+
+Steps = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Timing:
+    """An even clock fitted to stamps, in the stamps' own unit."""
+
+    first: float
+    period: float
+    stray: float
+    """The furthest that any stamp is from the clock."""
+    gaps: Gaps
+    length: int
+
+    def rate_hz(self, seconds_per_unit: float) -> float:
+        """The rate with no more digits than the stamps can tell."""
+        rate = 1 / (self.period * seconds_per_unit)
+        doubt = rate * max(2 * self.stray / (self.period * self.length), 3e-7)
+        for decimals in range(12):
+            if abs(round(rate, decimals) - rate) <= min(doubt, rate / 50):
+                return round(rate, decimals)
+        return rate
+
+
+def count_gaps(column: Column, row_count: int) -> tuple[Gaps, float] | None:
+    """The gaps that a sample counter shows, and after how many samples it wraps (or infinity).
+
+    None if the column does not count.
+    """
+    limits = column.limits()
+    if limits is None or row_count < 3 or not max(map(abs, limits)) < 2**53:
+        return None
+    steps, _ = _steps(column, row_count, ())
+    head = steps[:BLOCK_ROWS]
+    stride = float(np.median(head))
+    if stride not in (1, 2) or np.mean(head == stride) < 0.7:
+        return None
+    low, high = limits
+    back = steps[steps < 0]
+    modulus = 2.0 ** math.ceil(math.log2(max(high, 1) + 1))
+    if len(back) > 1 and np.mean(back == low - high) > 0.5:
+        modulus = high - low + stride
+    elif not len(back) or back.min() > -0.9 * modulus:
+        modulus = math.inf
+    rows = np.flatnonzero(steps != stride)
+    jumps = steps[rows].astype(np.float64)
+    lost = np.rint((jumps % modulus if modulus < math.inf else jumps) / stride) - 1
+    return Gaps(rows[lost > 0] + 1, lost[lost > 0].astype(np.int64)), modulus / stride
+
+
+def fit_clock(
+    column: Column,
+    row_count: int,
+    wraps: tuple[tuple[float, float], ...],
+    counted: tuple[Gaps, float] | None = None,
+) -> Timing:
+    """Fit an even clock to stamps. With `counted` gaps, they add only whole turns of the counter."""
+    limits = column.limits()
+    if limits is None or limits[0] == limits[1] or not max(map(abs, limits)) < 2**63:
+        raise InputError(f"the time in {column.name!r} does not advance: {IGNORE_TIME}")
+    steps, first = _steps(column, row_count, wraps)
+    largest = max(map(abs, limits))
+    decimals = own_decimals(Column("", lambda: iter([next(column.present())])), largest)
+    resolution = max(0.0 if decimals is None else 10.0**-decimals, 2 * float(np.spacing(largest)))
+    period, longest = _usual_steps(steps[:BLOCK_ROWS].astype(np.float64), resolution)
+    if not period > 0:
+        raise InputError(f"the time in {column.name!r} does not advance: {IGNORE_TIME}")
+    if len(steps) > 2 and abs(steps[0]) > 50 * longest:
+        # A log that begins in mid-line has lost the leading digits of its first stamp.
+        first += float(steps[0]) - period
+        steps[0] = period
+    _repair_wild_stamps(steps, 50 * longest, column.name)
+    gaps, turn = counted or (Gaps.none(), 1)
+    if turn < math.inf:
+        gaps = _add_gaps(gaps, steps, period, max(longest, period * turn / 2), round(turn))
+    return _fit_line(steps, Timing(first, period, 0.0, gaps, row_count + int(gaps.lengths.sum())))
+
+
+def _steps(
+    column: Column, row_count: int, wraps: tuple[tuple[float, float], ...]
+) -> tuple[Steps, float]:
+    """The advance from each row to the next, shared evenly across missing stamps; and row 0's."""
+    steps = np.empty(row_count - 1, np.float32)
+    rows, stamps = np.zeros(0, np.int64), np.zeros(0)
+    start, first_row, first = 0, None, 0.0
+    for block in column.blocks():
+        known = np.flatnonzero(np.isfinite(block))
+        rows = np.concatenate([rows[-1:], start + known])
+        stamps = np.concatenate([stamps[-1:], block[known]])
+        start += len(block)
+        if not len(rows):
+            continue
+        if first_row is None:
+            first_row, first = int(rows[0]), float(stamps[0])
+        advances, spans = np.diff(stamps), np.diff(rows)
+        for period, share in wraps:
+            advances[(advances < -share * period) & (advances >= -period)] += period
+        steps[rows[0] : rows[-1]] = np.repeat(advances / spans, spans)
+    first_row = first_row or 0
+    measured = steps[first_row : rows[-1]][:BLOCK_ROWS]
+    usual = float(np.median(measured)) if len(measured) else 0.0
+    steps[:first_row] = steps[rows[-1] :] = usual
+    return steps, first - first_row * usual
+
+
+def _usual_steps(steps: Floats, resolution: float) -> tuple[float, float]:
+    """A first estimate of the period, and the longest step that needs no gap to explain it."""
+    middle = float(np.quantile(steps, 0.5, method="lower"))
+    if middle > 0:
+        spread = 4 * float(np.quantile(np.abs(steps - middle), 0.75, method="lower"))
+        rounding = 1.01 * resolution
+        if middle < 1.5 * resolution and not _is_rounding(steps, middle):
+            rounding = spread = 0
+        elif spread <= 4 * rounding:
+            spread = 0
+        reach = max(middle / 2, rounding, spread)
+        period = float(steps[np.abs(steps - middle) <= reach].mean())
+        # Unless the rows come in bunches, most of the time passes in steps of the usual size.
+        long = steps > middle + reach
+        if np.mean(steps < middle / 2) < 0.2 and not _is_bunched(steps, long, middle):
+            return period, middle + reach
+    forward = np.sort(steps[steps > 0])
+    if not len(forward):
+        return 0.0, 0.0
+    pauses = forward[forward >= min(np.quantile(forward, 0.98), forward.mean())]
+    pause = float(np.quantile(pauses, 0.75, method="lower"))
+    return float(steps[np.abs(steps) <= 3 * pause].mean()), 2.5 * pause
+
+
+def _is_rounding(steps: Floats, tick: float) -> bool:
+    """Whether double steps of a timer that ticks about once a row come from a slower rate.
+
+    Those recur evenly throughout, or are balanced by repeated stamps. Lost rows do neither.
+    """
+    doubles = np.flatnonzero(np.abs(steps - 2 * tick) < tick / 2)
+    if len(doubles) < 3:
+        return False
+    if np.sum(steps < tick / 2) > len(doubles) / 2 or len(doubles) > len(steps) / 5:
+        return True
+    spacings = np.diff(doubles)
+    ends = max(doubles[0], len(steps) - doubles[-1])
+    return bool(spacings.std() < 0.35 * spacings.mean() and ends < 2 * spacings.max())
+
+
+def _is_bunched(steps: Floats, long: NDArray[np.bool_], middle: float) -> bool:
+    """Whether most of the time passes in many long steps, as between a serial port's reads."""
+    count = int(long.sum())
+    typical = float(np.median(steps[long])) if count else 0.0
+    return count >= 8 and count * typical > 2 * middle * len(steps)
+
+
+def _repair_wild_stamps(steps: Steps, limit: float, name: str) -> None:
+    """Replace single stamps that are far out of order; refuse a clock that goes back for good."""
+    for row in np.flatnonzero(steps < -limit):
+        for other in (row - 1, row + 1):
+            if 0 <= other < len(steps) and abs(steps[row] + steps[other]) < limit:
+                steps[row] = steps[other] = (steps[row] + steps[other]) / 2
+                break
+        else:
+            raise InputError(
+                f"the time in {name!r} goes back at data row {row + 2}: split the file there or, "
+                f"{IGNORE_TIME}"
+            )
+
+
+def _add_gaps(known: Gaps, steps: Steps, period: float, longest: float, turn: int) -> Gaps:
+    """Add the lasting delays in the stamps, in whole turns, to the gaps already known."""
+    own = np.flatnonzero(steps > longest)
+    window = min(max(32, round(8 * longest / period)), 2**14)
+    lengths = dict(zip(known.rows.tolist(), known.lengths.tolist(), strict=True))
+
+    def lateness(start: int, stop: int) -> Floats:
+        """How late rows `start` to `stop` are, compared with the first of them."""
+        rows = np.arange(start, stop + 1)
+        elapsed = np.concatenate([[0], np.cumsum(steps[start:stop], dtype=np.float64)])
+        positions = known.positions(rows) if len(known.rows) else rows
+        return elapsed - (positions - positions[0]) * period
+
+    last = len(steps)
+    lasting = [
+        int(row) for row in own if lateness(row, min(row + window, last))[1:].min() > period / 4
+    ]
+    for index, row in enumerate(lasting):
+        start = max(row - window, lasting[index - 1] + 1 if index else 0)
+        stop = min(row + window, lasting[index + 1] if index + 1 < len(lasting) else last)
+        late = lateness(start, stop)
+        delay = np.median(late[row + 1 - start :]) - np.median(late[: row + 1 - start])
+        if (lost := turn * round(min(delay / period, 2.0**40) / turn)) > 0:
+            lengths[row + 1] = lengths.get(row + 1, 0) + lost
+    rows = sorted(lengths)
+    return Gaps(np.array(rows, np.int64), np.array([lengths[row] for row in rows], np.int64))
+
+
+def _fit_line(steps: Steps, rough: Timing) -> Timing:
+    """Refine the period by least squares, and measure how far the stamps stray from it."""
+
+    def residues(period: float) -> Iterator[tuple[Floats, Floats]]:
+        elapsed = 0.0
+        yield np.zeros(1), np.zeros(1)
+        for start in range(0, len(steps), BLOCK_ROWS):
+            times = elapsed + np.cumsum(steps[start : start + BLOCK_ROWS], dtype=np.float64)
+            elapsed = times[-1]
+            positions = rough.gaps.positions(start + 1 + np.arange(len(times))).astype(np.float64)
+            yield positions, times - positions * period
+
+    count, x, y, xx, xy = np.sum(
+        [(len(x), x.sum(), y.sum(), x @ x, x @ y) for x, y in residues(rough.period)], axis=0
+    )
+    period = float(rough.period + (count * xy - x * y) / (count * xx - x * x))
+    if not period > 0:
+        period = rough.period
+    ends = np.array([(y.min(), y.max()) for _, y in residues(period)])
+    return replace(rough, period=period, stray=float(np.ptp(ends)) / 2)
