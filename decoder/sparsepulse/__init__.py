@@ -1,1 +1,63 @@
-"""Compressed biosignal streaming from MicroPython boards."""
+"""Compressed biosignal streaming from MicroPython boards.
+
+The names in `__all__` are the package's interface; its modules are not. Each is imported at first
+use, which keeps the command line quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from sparsepulse.errors import BoardError, Error, FormatError, InputError, OutputError, UsageError
+
+if TYPE_CHECKING:
+    from sparsepulse.encoding import encode
+    from sparsepulse.formats import read_signals
+    from sparsepulse.heart import HeartRate, heart_rate
+    from sparsepulse.heart.live import HeartTracker
+    from sparsepulse.live.board import Block, connect
+    from sparsepulse.recording import Recording, Stream, decode
+    from sparsepulse.signals import Channel, Marker, Signal
+
+__version__ = "1.0.0"
+__all__ = [
+    "Block",
+    "BoardError",
+    "Channel",
+    "Error",
+    "FormatError",
+    "HeartRate",
+    "HeartTracker",
+    "InputError",
+    "Marker",
+    "OutputError",
+    "Recording",
+    "Signal",
+    "Stream",
+    "UsageError",
+    "connect",
+    "decode",
+    "encode",
+    "heart_rate",
+    "read_signals",
+]
+
+_HOMES = {
+    "encoding": ("encode",),
+    "formats": ("read_signals",),
+    "heart": ("HeartRate", "heart_rate"),
+    "heart.live": ("HeartTracker",),
+    "live.board": ("Block", "connect"),
+    "recording": ("Recording", "Stream", "decode"),
+    "signals": ("Channel", "Marker", "Signal"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

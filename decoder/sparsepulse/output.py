@@ -18,6 +18,12 @@ def refuse_existing(path: Path, force: bool) -> None:
         raise OutputError(f"{path} exists: choose another name, or pass --force to replace it")
 
 
+def refuse_input(path: Path, *inputs: Path) -> None:
+    """Not even --force lets an output replace what it is made from."""
+    if path.exists() and any(each.exists() and each.samefile(path) for each in inputs):
+        raise OutputError(f"{path} is the input: choose another name for the output")
+
+
 @contextmanager
 def whole_file(path: Path, *, force: bool = False) -> Iterator[Path]:
     """Yield a scratch path named like `path`, and move it into place if the block succeeds.

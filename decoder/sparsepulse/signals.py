@@ -1,5 +1,6 @@
 """What goes into the encoder: integer samples, and what they mean."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -66,3 +67,8 @@ class Signal:
         """A range of the counts as floats, NaN in gaps."""
         counts = self.counts[start:stop]
         return np.where(counts == MISSING, np.nan, counts)
+
+    def row_blocks(self) -> Iterator[NDArray[np.int32]]:
+        """The counts in pieces, small enough that a copy of one takes little memory."""
+        rows = max((1 << 20) // len(self.channels), 1)
+        return (self.counts[start : start + rows] for start in range(0, len(self.counts), rows))

@@ -2,10 +2,15 @@
 
 import importlib
 import importlib.util
+import io
+import os
 import sys
+from typing import Annotated
 
 import typer
 
+from sparsepulse import __version__
+from sparsepulse.cli.printing import warn
 from sparsepulse.errors import Error, UsageError
 
 # Each is the function of that name in the module of that name. Those modules import the rest of
@@ -27,6 +32,20 @@ COMMANDS = (
 )
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sparsepulse {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Stream compressed ECG, PPG, EEG and motion from a microcontroller. No medical device."""
+
+
 def build() -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
@@ -34,7 +53,7 @@ def build() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for name in COMMANDS:
         if importlib.util.find_spec(f"sparsepulse.cli.{name}"):
             app.command(name)(getattr(importlib.import_module(f"sparsepulse.cli.{name}"), name))
@@ -42,8 +61,19 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may lack a channel name's letters
+            stream.reconfigure(errors="backslashreplace")
+    # The solvers' matrices are small, so BLAS threads would only wait on each other.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        build()()
+        build()(prog_name="sparsepulse")
     except Error as error:
-        print(f"sparsepulse: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, UsageError) else 1)
+        _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+    except MemoryError:
+        _fail("out of memory: close other programs, or work on a shorter file", 1)
+
+
+def _fail(reason: str, status: int) -> None:
+    warn([f"sparsepulse: {reason}"])
+    sys.exit(status)

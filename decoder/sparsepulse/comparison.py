@@ -1,0 +1,75 @@
+"""Measures a decoded stream against the signal that went in."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from sparsepulse.errors import InputError
+from sparsepulse.metrics import ErrorSums
+from sparsepulse.recording import Recording, Stream
+from sparsepulse.signals import Floats, Signal
+from sparsepulse.summary import amount
+
+
+def pair_up(signals: Sequence[Signal], recording: Recording) -> list[tuple[Signal, Stream]]:
+    """Each stream with its original: channels of the same names, or else just as many."""
+    pairs = []
+    for stream in recording:
+        wanted = [channel.name for channel in stream.channels]
+        found = []
+        for signal in signals:
+            names = [channel.name for channel in signal.channels]
+            if not math.isclose(signal.rate_hz, stream.rate_hz, rel_tol=1e-3):
+                continue
+            if names != wanted and set(wanted) <= set(names):
+                columns = [names.index(name) for name in wanted]
+                channels = tuple(signal.channels[column] for column in columns)
+                found.insert(
+                    0, replace(signal, counts=signal.counts[:, columns], channels=channels)
+                )
+            elif len(names) == len(wanted):
+                found.insert(0 if names == wanted else len(found), signal)
+        pairs += [(signal, stream) for signal in found[:1]]
+    if not pairs:
+        held = "; ".join(
+            f"{', '.join(channel.name for channel in each.channels)} at {each.rate_hz:g} Hz"
+            for each in recording
+        )
+        raise InputError(
+            f"the input does not match the recording ({held}): pass --channels or --rate"
+        )
+    return pairs
+
+
+def compare(signal: Signal, stream: Stream) -> ErrorSums:
+    """The error in the signal's counts, over the samples that both have."""
+    sums = ErrorSums([channel.baseline for channel in signal.channels])
+    for start, counts in stream.blocks():
+        original = signal.float_counts(start, start + len(counts))
+        sums.add(original, rescaled(counts[: len(original)], stream, signal))
+    return sums
+
+
+def rescaled(counts: Floats, stream: Stream, signal: Signal) -> Floats:
+    """The stream's counts as the signal's. A decimal column may have been read at another scale."""
+    for column, own, other in zip(counts.T, stream.channels, signal.channels, strict=True):
+        if own.decimals is not None and (own.gain, own.baseline) != (other.gain, other.baseline):
+            column[:] = own.physical(column) * other.gain + other.baseline
+    return counts
+
+
+def lines(signal: Signal, stream: Stream) -> Iterator[str]:
+    errors = compare(signal, stream)
+    yield f"{stream.name}: {stream.bits_per_sample:.3f} bits a sample"
+    if len(signal.counts) != stream.length:
+        yield f"  the input has {len(signal.counts):,} samples, the recording {stream.length:,}"
+    for at, channel in enumerate(signal.channels):
+        if not stream.received:
+            yield f"  {channel.name}: no samples to compare"
+        elif errors.peak[at] < 1e-6:
+            yield f"  {channel.name}: exact (PRD 0%, PRDN 0%)"
+        else:
+            yield (
+                f"  {channel.name}: PRD {errors.prd[at]:.2f}%, PRDN {errors.prdn[at]:.2f}%, RMS error "
+                f"{amount(errors.rms[at], channel)}, largest {amount(errors.peak[at], channel)}"
+            )

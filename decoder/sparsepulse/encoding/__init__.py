@@ -1,0 +1,66 @@
+"""Signals to the bytes that a board would send."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from sparsepulse.encoding import targets
+from sparsepulse.encoding.description import describe, describe_signal
+from sparsepulse.encoding.sender import encode_described
+from sparsepulse.errors import UsageError
+from sparsepulse.formats import from_array
+from sparsepulse.signals import Signal
+from sparsepulse.solvers.cells import Solver
+
+__all__ = ["describe", "describe_signal", "encode", "encode_described"]
+
+
+def encode(
+    samples: ArrayLike | Signal | Sequence[Signal],
+    rate_hz: float | None = None,
+    profile: str = "ecg",
+    *,
+    matrix: str | None = None,
+    frame_seconds: float | None = None,
+    overrides: Mapping[str, int] | None = None,
+    target_prd: float | None = None,
+    target_prdn: float | None = None,
+    solver: str | Solver = "auto",
+) -> bytes:
+    """Encode samples (or samples × channels; NaN is a gap), or Signals as a stream each.
+
+    `overrides` changes single settings of the profile. A target, in per cent, searches for the
+    fewest bytes with which `solver` meets it on every channel.
+    """
+    target = targets.choose(target_prd, target_prdn)
+    streams = []
+    for signal in _signals(samples, rate_hz, profile):
+
+        def described(changes: Mapping[str, int], signal: Signal = signal) -> targets.Descriptor:
+            return describe_signal(
+                signal, profile, matrix=matrix, frame_seconds=frame_seconds, overrides=changes
+            )
+
+        changes = dict(overrides or {})
+        if target:
+            changes = targets.search(signal, described, changes, target, solver)
+        streams.append((signal, described(changes)))
+    return encode_described(streams)
+
+
+def _signals(
+    samples: ArrayLike | Signal | Sequence[Signal], rate_hz: float | None, profile: str
+) -> list[Signal]:
+    listed = samples if isinstance(samples, list | tuple) else [samples]
+    signals = [each for each in listed if isinstance(each, Signal)]
+    if not signals:
+        if rate_hz is None:
+            raise UsageError("an array has no sampling rate of its own: pass rate_hz")
+        signals = [from_array(samples, rate_hz, exact=profile == "lossless")]  # pyright: ignore
+    elif len(signals) < len(listed) or any(rate_hz not in (None, s.rate_hz) for s in signals):
+        raise UsageError("a Signal has its own rate: pass Signals alone, without rate_hz")
+    # The profile is the only hint of what an unnamed signal is, and `hr` goes by names.
+    unnamed = Signal.name
+    kind = profile if profile in ("ecg", "ppg", "accel", "eeg") else unnamed
+    return [replace(each, name=kind) if each.name == unnamed else each for each in signals]
