@@ -28,7 +28,6 @@ class Runtime:
     links: list[str]
     usb: list[str] = field(default_factory=list)
     image: str = ""
-    platform: str = ""
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,7 @@ class BoardType:
     gpio: list[int]
     adc: list[int]
     runtimes: dict[str, Runtime]
+    chips: list[str] = field(default_factory=list)
     architecture: str = ""
     pin_prefix: str = "GPIO"
     bridged: bool = False
@@ -134,6 +134,18 @@ class Catalog:
             f"no board is called {name!r}: choose from {', '.join(self.boards)}, "
             f"or add a table to {config_folder() / 'boards.toml'}"
         )
+
+    def check_chip(self, board: BoardType, machine: str) -> None:
+        """Refuse a runtime whose `sys.implementation._machine` names another board's chip."""
+        chip = machine.rpartition(" with ")[2]
+        fitting = [
+            each.name for each in self.boards.values() if _bare(chip) in map(_bare, each.chips)
+        ]
+        if fitting and board.chips and board.name not in fitting:
+            raise UsageError(
+                f"this board has an {chip}, so it is no {board.title}: "
+                f"pass --board {' or '.join(fitting)}"
+            )
 
 
 def shipped_table() -> Path:

@@ -12,7 +12,9 @@ from serial.tools import list_ports
 from sparsepulse.boards.catalog import RUNTIMES, BoardType, Catalog
 from sparsepulse.errors import BoardError
 
-NOT_FOUND = "plug it in with a data cable, or pass --port; `sparsepulse devices` lists what is seen"
+
+class NoBoard(BoardError):
+    """No port looks like a board's."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,12 @@ class Drive:
     path: Path
     version: tuple[int, ...] | None = None
     board_id: str = ""
-    unique_id: str = ""
+    unique_id: bytes = b""
+
+    def describe(self) -> str:
+        if self.version is None:
+            return "a bootloader's drive: copy a MicroPython or CircuitPython .uf2 file to it"
+        return f"CircuitPython {'.'.join(map(str, self.version))} drive of a {self.board_id}"
 
 
 def usb_ports() -> list[Port]:
@@ -85,12 +92,13 @@ def ports_of(port: Port) -> list[Port]:
     return [other for other in usb_ports() if other.identity == port.identity]
 
 
-def only_port(catalog: Catalog, board: BoardType | None = None) -> Port:
-    """The port of the one board that is plugged in, of this type or of any."""
+def only_port(catalog: Catalog, board: BoardType | None = None, drive: Drive | None = None) -> Port:
+    """The port of the one board that is plugged in, of this type and with this drive if given."""
     boards = [board] if board else list(catalog.boards.values())
     found: dict[tuple[str, str], Port] = {}
     for port in usb_ports():
-        if any(port.fits(each, catalog) for each in boards):
+        has_drive = not drive or port.serial_number.lower() == drive.unique_id.hex()
+        if has_drive and any(port.fits(each, catalog) for each in boards):
             found.setdefault(port.identity, port)
     if len(found) > 1:
         names = ", ".join(port.device for port in found.values())
@@ -98,14 +106,15 @@ def only_port(catalog: Catalog, board: BoardType | None = None) -> Port:
     if found:
         return next(iter(found.values()))
     advice = board.install_advice() if board else "install MicroPython or CircuitPython"
-    for drive in drives():
-        if drive.version is None:
-            raise BoardError(
-                f"the board at {drive.path} is in its bootloader and runs no Python: "
+    for other in drives():
+        if other.version is None:
+            raise NoBoard(
+                f"the board at {other.path} is in its bootloader and runs no Python: "
                 f"{advice}, by copying the .uf2 file to that drive"
             )
-    raise BoardError(
-        f"no {board.title if board else 'board'} found: {NOT_FOUND}; if it is new, {advice}"
+    raise NoBoard(
+        f"no {board.title if board else 'board'} found: plug it in with a data cable, or pass "
+        f"--port (`sparsepulse devices` lists ports); if it is new, {advice}"
     )
 
 
@@ -115,9 +124,9 @@ def read_drive(path: Path) -> Drive | None:
             return Drive(path)
         text = (path / "boot_out.txt").read_text(errors="replace")
         if version := re.search(r"CircuitPython (\d+)\.(\d+)", text):
-            facts = dict(re.findall(r"^(Board ID|UID):\s*(\S+)", text, re.MULTILINE))
-            numbers = tuple(map(int, version.groups()))
-            return Drive(path, numbers, facts.get("Board ID", ""), facts.get("UID", ""))
+            board_id = "".join(re.findall(r"^Board ID:\s*([\w-]+)", text, re.MULTILINE))
+            digits = "".join(re.findall(r"^UID:\s*((?:[0-9A-Fa-f]{2})+)", text, re.MULTILINE))
+            return Drive(path, tuple(map(int, version.groups())), board_id, bytes.fromhex(digits))
     return None
 
 

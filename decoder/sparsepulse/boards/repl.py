@@ -13,12 +13,16 @@ import serial
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
+from sparsepulse.boards import greeting
+from sparsepulse.boards.ports import close_port, open_port
 from sparsepulse.boards.storage import Checksum
 from sparsepulse.errors import BoardError
 
-_PROMPT_S = 3
-_PROMPT_TRIES = 3  # a board may be booting, and CircuitPython first asks for any key
+_PROMPT_S = 4
+_PROMPT_TRIES = 4  # a board may be booting, and CircuitPython first asks for any key
 _REPLY_S = 60
+_START_S = 120  # an emulated board that compiles the source is this slow
+_POLL_S = 0.05
 _CHUNK_BYTES = 1536
 _FAILURES = (TransportError, OSError, struct.error)
 
@@ -33,7 +37,8 @@ i = sys.implementation
 chip = has("microcontroller") if i.name == "circuitpython" else has("machine")
 uid = chip.cpu.uid if hasattr(chip, "cpu") else getattr(chip, "unique_id", bytes)()
 radio = bool(has("bluetooth") or has("_bleio"))
-print((i.name, tuple(i.version[:3]), getattr(i, "_mpy", 0), sys.platform, bytes(uid), radio))
+machine = getattr(i, "_machine", "")
+print((i.name, tuple(i.version[:3]), getattr(i, "_mpy", 0), machine, bytes(uid), radio))
 """
 
 _FILE_HELPERS = """
@@ -72,7 +77,7 @@ class Interpreter:
     name: str
     version: tuple[int, ...] = ()
     mpy: int = 0
-    platform: str = ""
+    machine: str = ""
     unique_id: bytes = b""
     has_radio: bool = True
 
@@ -82,15 +87,20 @@ class Repl:
 
     def __init__(self, device: str, install_advice: str) -> None:
         self._device = device
-        self._transport = transport = SerialTransport(device)
-        self.port: serial.Serial = transport.serial
-        self.port.timeout, self.port.write_timeout = _REPLY_S, _PROMPT_S * _PROMPT_TRIES
         try:
+            self._transport = transport = SerialTransport(device)
+        except (TransportError, ValueError) as error:
+            close_port(open_port(device))  # raises the cause, which mpremote does not tell
+            raise BoardError(f"{device} did not open: flash again") from error
+        self.port: serial.Serial = transport.serial
+        try:
+            self.port.timeout, self.port.write_timeout = _PROMPT_S, _PROMPT_S
             if not any(self._prompt(reset=False) for _ in range(_PROMPT_TRIES)):
                 raise BoardError(
                     f"no Python prompt answers at {device}: {install_advice}; if it has one, "
                     "replug the board and try again"
                 )
+            self.port.timeout = self.port.write_timeout = _REPLY_S
             self.interpreter = Interpreter(*self._evaluate(_PROBE))
             # A soft reset frees the heap and stops timers. CircuitPython did both at Ctrl-C.
             if self.interpreter.name == "micropython":
@@ -132,6 +142,16 @@ class Repl:
         with suppress(*_FAILURES):
             self._transport.exit_raw_repl()
             self.port.write(b"\x04")
+
+    def greet(self) -> greeting.Greeting:
+        """After `restart`: what the firmware says."""
+        try:
+            self.port.timeout = _POLL_S
+            return greeting.ask(lambda: self.port.read(256), self.port.write, _START_S)
+        except OSError as error:
+            raise BoardError(
+                f"the board at {self._device} went away as it started ({error}): replug it"
+            ) from error
 
     def close(self) -> None:
         with suppress(*_FAILURES):

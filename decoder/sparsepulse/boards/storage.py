@@ -4,7 +4,6 @@ import itertools
 import os
 import zlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
@@ -31,12 +30,6 @@ class Storage(Protocol):
     def remove(self, path: str) -> None: ...
 
 
-@dataclass(frozen=True)
-class Installed:
-    copied: int
-    unchanged: int
-
-
 def checksum(data: bytes) -> Checksum:
     return len(data), zlib.crc32(data)
 
@@ -46,7 +39,7 @@ def install(
     files: Mapping[str, bytes],
     programs: Iterable[str],
     report: Callable[[str], None],
-) -> Installed:
+) -> None:
     """Make the board hold `files`. `programs` are the names that its runtime would start."""
     roots = {path.partition("/")[0] for path in files}
     present = storage.checksums(sorted(roots.union(programs)))
@@ -60,7 +53,8 @@ def install(
             storage.remove(path)
     changed = {path: data for path, data in files.items() if present.get(path) != checksum(data)}
     if changed:
-        report(f"Copying {len(changed)} files ({sum(map(len, changed.values())) / 1000:.1f} kB)...")
+        kilobytes = sum(map(len, changed.values())) / 1000
+        report(f"Copying {len(changed)} of {len(files)} files ({kilobytes:.1f} kB)...")
     for path, data in changed.items():
         storage.write(path, data)
     stored = storage.checksums(changed)
@@ -70,7 +64,7 @@ def install(
                 f"{path} reads back differently from the board: check the cable and the board's "
                 "free space, then flash again"
             )
-    return Installed(len(changed), len(files) - len(changed))
+    report(f"Checked all {len(files)} files.")
 
 
 def _set_aside(storage: Storage, name: str) -> str:

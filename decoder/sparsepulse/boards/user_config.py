@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+from contextlib import suppress
 from pathlib import Path
 
 from platformdirs import user_config_path
@@ -30,14 +31,25 @@ def new_key() -> bytes:
     return secrets.token_bytes(KEY_BYTES)
 
 
-def save_key(name: str, key: bytes) -> Path:
+def save_key(name: str, key: bytes, board_id: str) -> Path:
     """Keep the key where only this user can read it. On Windows the profile's ACL does that."""
     path = key_path(name)
     with whole_file(path, force=True) as scratch:
         path.parent.chmod(0o700)
         scratch.touch(mode=0o600)
-        scratch.write_text(json.dumps({"version": _KEY_FILE_VERSION, "key": key.hex()}))
+        stored = {"version": _KEY_FILE_VERSION, "key": key.hex(), "board": board_id}
+        scratch.write_text(json.dumps(stored))
     return path
+
+
+def refuse_taken_name(name: str, board_id: str) -> None:
+    """Raise if this name's key is another board's, which a new key would lock out."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if json.loads(key_path(name).read_bytes())["board"] != board_id:
+            raise BoardError(
+                f"another board is called {name!r}: choose another --name, or pass --force to "
+                "replace its key"
+            )
 
 
 def load_key(name: str) -> bytes:

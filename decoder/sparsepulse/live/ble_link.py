@@ -79,7 +79,9 @@ class BleLink:
         self._loop = self._client = None
 
     def _run(self, work: Coroutine[Any, Any, T], timeout_s: float) -> T:
-        assert self._loop
+        if self._loop is None:
+            work.close()
+            raise LinkDown(f"no BLE connection to {self.name}")
         try:
             return self._loop.run_until_complete(asyncio.wait_for(work, timeout_s))
         except _FAILURES as error:

@@ -1,0 +1,49 @@
+"""`sparsepulse capture`."""
+
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def capture(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="REC.pulse", help="The recording to write.")
+    ],
+    port: Annotated[
+        str | None,
+        typer.Option(
+            "--port", metavar="PORT", help="A device or URL. Default: the only board plugged in."
+        ),
+    ] = None,
+    ble: Annotated[
+        str | None, typer.Option("--ble", metavar="NAME", help="The name that flash printed.")
+    ] = None,
+    seconds: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Stop after this much of the board's time, not at Ctrl-C."),
+    ] = None,
+    baud: Annotated[int, typer.Option(min=1, help="For a UART adapter.")] = 115200,
+    force: Annotated[bool, typer.Option("--force", help="Replace the output.")] = False,
+) -> None:
+    """Record a board's streams to a file."""
+    from sparsepulse.live.capture import Capture
+    from sparsepulse.live.display import Display, loss_lines, status_lines
+    from sparsepulse.live.links import choose_link
+
+    link = choose_link(port, ble, baud)
+    running = Capture(link, output, force=force, seconds=seconds)
+    display = Display(running)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with running, suppress(KeyboardInterrupt):
+        greeting = running.session.conversation.greeting
+        board = greeting.describe() if greeting else "the board"
+        print(f"Recording {board} at {link.name}. Ctrl-C stops.", file=sys.stderr)
+        display.follow()
+    status = display.show_news()
+    print(*status_lines(status), f"Saved {output} ({output.stat().st_size:,} bytes).", sep="\n")
+    for line in loss_lines(status):
+        print(line, file=sys.stderr)

@@ -1,0 +1,109 @@
+"""`sparsepulse flash`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from sparsepulse.boards.flashing import Flashed
+    from sparsepulse.boards.setup import Setup
+
+
+def _each(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=f"[SENSOR=]{metavar}", help=text)
+
+
+def flash(
+    board: Annotated[
+        str, typer.Option(metavar="NAME", help="Such as pico; `sparsepulse devices` lists them.")
+    ],
+    port: Annotated[
+        str | None,
+        typer.Option(
+            "--port", metavar="PORT", help="A device or URL. Default: the only such board."
+        ),
+    ] = None,
+    sensors: Annotated[
+        str, typer.Option(metavar="A,B", help="Any of ecg, ppg, adxl345 and max30102.")
+    ] = "ecg",
+    link: Annotated[str, typer.Option(metavar="usb|uart|ble", help="Where frames go.")] = "usb",
+    profile: Annotated[list[str] | None, _each("--profile", "P", "Default: its own.")] = None,
+    rate: Annotated[list[str] | None, _each("--rate", "HZ", "Samples a second.")] = None,
+    matrix: Annotated[list[str] | None, _each("--matrix", "M", "banded or random.")] = None,
+    frame_seconds: Annotated[list[str] | None, _each("--frame-seconds", "S", "Delay.")] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="[SENSOR.]KEY=VALUE",
+            help="A setting of the profile, or a sensor's option: lead_off, address, range_g, "
+            "swap, led_ma.",
+        ),
+    ] = None,
+    pins: Annotated[
+        list[str] | None, typer.Option("--pin", metavar="ROLE=N", help="Use another pin.")
+    ] = None,
+    baud: Annotated[int, typer.Option(min=1200, max=4_000_000, help="For --link uart.")] = 115200,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="For --link ble.")
+    ] = None,
+    drive: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="The CIRCUITPY drive, or Blinka's folder.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Take another board's --name.")] = False,
+) -> None:
+    """Put the firmware on a board, start it, and say which sensors answer."""
+    from sparsepulse.boards.catalog import load_catalog
+    from sparsepulse.boards.flashing import Flasher
+    from sparsepulse.boards.setup import Wishes, named_values, plan
+    from sparsepulse.profiles import parse_overrides
+
+    catalog = load_catalog()
+    wishes = Wishes(
+        sensors=[sensor.strip().lower() for sensor in sensors.split(",")],
+        profiles=named_values("--profile", profile, str),
+        rates_hz=named_values("--rate", rate, float),
+        matrices=named_values("--matrix", matrix, str),
+        frame_seconds=named_values("--frame-seconds", frame_seconds, float),
+        overrides=parse_overrides(overrides or ()),
+        link=link,
+        baud=baud,
+    )
+    setup = plan(catalog.board(board).rewired(named_values("--pin", pins, int)), wishes)
+    flasher = Flasher(catalog, setup, lambda line: print(line, flush=True), name, force)
+    flashed = flasher.flash(port, drive)
+    _print_sensors(setup, flashed)
+    _print_next_step(setup, flashed)
+
+
+def _print_sensors(setup: "Setup", flashed: "Flashed") -> None:
+    problems = flashed.greeting.problems() if flashed.greeting else {}
+    for stream in setup.streams:
+        head = f"{stream.sensor} ({stream.rate_hz} Hz, {stream.profile}; {setup.wiring(stream)})"
+        if stream.sensor in problems:
+            print(f"{head}: missing: {problems[stream.sensor]}", file=sys.stderr)
+        elif flashed.greeting is None:
+            print(f"{head}: not asked; capture will tell")
+        else:
+            print(f"{head}: {'answered' if 'sda' in stream.roles else 'ready'}")
+            if "swap" in stream.options:
+                print(
+                    "  It should glow red now. If it is dark, its LEDs are the other way round: "
+                    f"flash again with --set swap={1 - stream.options['swap']}"
+                )
+
+
+def _print_next_step(setup: "Setup", flashed: "Flashed") -> None:
+    if flashed.folder:
+        print(f"Start it there: cd {shlex.quote(str(flashed.folder))} && python main.py")
+    elif flashed.port is None:
+        print("Press the board's reset button to start it.")
+    where = f"--port {shlex.quote(flashed.port or 'PORT')}"
+    if flashed.ble_name:
+        where = f"--ble {shlex.quote(flashed.ble_name)}"
+    elif setup.link == "uart":
+        where = f"--port ADAPTER --baud {setup.baud}"
+    print(f"Record it: sparsepulse capture {where} -o run.pulse")

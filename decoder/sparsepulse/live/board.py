@@ -1,0 +1,83 @@
+"""A board's samples as they arrive.
+
+with sparsepulse.connect("/dev/ttyACM0") as board:
+    for block in board:
+        print(block.stream, block.samples.shape)
+"""
+
+import logging
+import os
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+from sparsepulse.boards.ports import BAUD
+from sparsepulse.live.blocks import Block, BlockDecoder
+from sparsepulse.live.links import choose_link
+from sparsepulse.live.recorder import Recorder
+from sparsepulse.live.session import Backlog, Session
+from sparsepulse.signals import Marker
+from sparsepulse.solvers.cells import Solver
+from sparsepulse.solvers.registry import find
+
+__all__ = ["Block", "Board", "connect"]
+
+
+class Board:
+    """A streaming board. Iterating gives the blocks of all its streams, until the streams end."""
+
+    def __init__(self, session: Session, backlog: Backlog, solver: Solver) -> None:
+        self._session, self._backlog = session, backlog
+        self._decoder = BlockDecoder(solver)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Iterator[Block]:
+        for frame in self._backlog:
+            for notice in self._session.take_notices():
+                logging.getLogger("sparsepulse").warning("%s", notice)
+            if frame:
+                yield self._decoder.decode(frame)
+        self._session.wait()
+
+    @property
+    def start_time(self) -> datetime | None:
+        """The computer's time at which `Block.times_s` is 0."""
+        return self._session.conversation.start_time
+
+    def mark(self, text: str) -> Marker:
+        """Put a marker in the recording, at this moment."""
+        return self._session.mark(text)
+
+    def close(self) -> None:
+        """Stop the board and finish the recording. Blocks that were not taken can still be."""
+        self._session.stop()
+        self._session.wait()
+
+
+def connect(
+    port: str | None = None,
+    *,
+    ble: str | None = None,
+    output: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    seconds: float | None = None,
+    solver: str = "auto",
+    baud: int = BAUD,
+) -> Board:
+    """Start the board at `port`, the BLE board called `ble`, or the only one that is plugged in.
+
+    `port` is a device name or a pyserial URL. With `output`, every frame also goes to that
+    recording, however slowly the blocks are taken. `seconds` counts the board's time.
+    """
+    solve = find(solver)
+    recorder = None if output is None else Recorder(Path(output), force=force)
+    backlog = Backlog()
+    session = Session(choose_link(port, ble, baud), recorder, backlog, seconds)
+    session.start()
+    return Board(session, backlog, solve)

@@ -1,0 +1,125 @@
+"""A recording in progress, and what can be seen of it meanwhile."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+from sparsepulse.heart.live import HeartTracker
+from sparsepulse.live.blocks import Block, BlockDecoder
+from sparsepulse.live.hum import HumWatch
+from sparsepulse.live.link import Link
+from sparsepulse.live.links import choose_link
+from sparsepulse.live.recorder import Recorder
+from sparsepulse.live.session import LEAST_WAIT_S, Backlog, Session
+from sparsepulse.live.tally import StreamStatus
+from sparsepulse.solvers.registry import find
+
+_THROUGHPUT_S = 20
+_CLOSING_FRAMES = 32  # enough for the last heart rate and warnings
+
+
+@dataclass(frozen=True)
+class CaptureStatus:
+    """`bpm` is NaN while there is no heart rate. `bits_per_s` is what the link has lately borne."""
+
+    streams: tuple[StreamStatus, ...]
+    is_connected: bool
+    bits_per_s: float
+    damaged_frames: int
+    bpm: float
+    confidence: float
+
+
+class Capture:
+    """Records on one thread and decodes on another, so that no listener can hold up the file.
+
+    Leaving its `with` block stops the board, and raises whatever cut the recording short.
+    """
+
+    def __init__(
+        self, link: Link, path: Path, *, force: bool = False, seconds: float | None = None
+    ) -> None:
+        self._backlog = Backlog()
+        self.session = Session(link, Recorder(path, force=force), self._backlog, seconds)
+        self._listeners: list[Callable[[Block], None]] = []
+        self._heart, self._hum = HeartTracker(), HumWatch()
+        self._decoding = threading.Thread(target=self._decode, name="sparsepulse-live", daemon=True)
+        self._totals: deque[tuple[float, int]] = deque(maxlen=_THROUGHPUT_S)
+
+    def listen(self, listener: Callable[[Block], None]) -> None:
+        """Pass every block to `listener`, on the decoding thread. Call this before entering."""
+        self._listeners.append(listener)
+
+    def __enter__(self) -> Self:
+        self.session.start()
+        self._totals.append((time.monotonic(), self.session.received_bytes))
+        self._decoding.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.session.stop()
+        try:
+            self.session.wait()
+        finally:
+            if not self._listeners:
+                self._backlog.keep_last(_CLOSING_FRAMES)
+            self._decoding.join()
+
+    def status(self) -> CaptureStatus:
+        session, now = self.session, time.monotonic()
+        if now - self._totals[-1][0] >= 1:
+            self._totals.append((now, session.received_bytes))
+        since, before = self._totals[0]
+        streams = [tally.status() for tally in list(session.conversation.tallies.values())]
+        return CaptureStatus(
+            streams=tuple(
+                replace(stream, warnings=stream.warnings + self._hum.warnings(stream.name))
+                for stream in streams
+            ),
+            is_connected=session.away_since is None,
+            bits_per_s=8 * (session.received_bytes - before) / max(now - since, 1),
+            damaged_frames=session.conversation.damaged_frames,
+            bpm=self._heart.bpm if session.away_since is None else math.nan,
+            confidence=self._heart.confidence,
+        )
+
+    def _decode(self) -> None:
+        decoder = BlockDecoder(find("auto" if self._listeners else "smooth"))
+        listeners = [*self._listeners, self._hum.add, self._track_heart]
+        for frame in filter(None, self._backlog):
+            try:
+                block = decoder.decode(frame)
+            except Exception as error:  # the recording matters more than the sight of it
+                self.session.notify(f"cannot show a frame ({error}); it is in the recording")
+                continue
+            for listener in listeners.copy():
+                try:
+                    listener(block)
+                except Exception as error:
+                    self.session.notify(f"live output failed ({error}); the recording goes on")
+                    listeners.remove(listener)
+
+    def _track_heart(self, block: Block) -> None:
+        self._heart.add(
+            block.stream,
+            block.channels,
+            block.samples,
+            start_s=float(block.times_s[0]),
+            rate_hz=block.rate_hz,
+        )
+
+
+def record(port: str, path: Path, *, force: bool = False, seconds: float | None = None) -> None:
+    """Record until the board's streams end, or for `seconds` of its time, decoding nothing."""
+    session = Session(choose_link(port), Recorder(path, force=force), None, seconds, LEAST_WAIT_S)
+    session.start()
+    try:
+        session.wait()
+    finally:
+        session.stop()
+        session.wait()

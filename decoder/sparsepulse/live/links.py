@@ -1,0 +1,20 @@
+"""Chooses the link to a board."""
+
+from sparsepulse.boards import discovery
+from sparsepulse.boards.catalog import load_catalog
+from sparsepulse.boards.ports import BAUD
+from sparsepulse.boards.user_config import load_key
+from sparsepulse.errors import UsageError
+from sparsepulse.live.link import Link
+from sparsepulse.live.serial_link import SerialLink
+
+
+def choose_link(port: str | None, ble: str | None = None, baud: int = BAUD) -> Link:
+    """With neither a port nor a BLE name, the link to the only board that is plugged in."""
+    if ble is None:
+        return SerialLink(port or discovery.only_port(load_catalog()).device, baud)
+    if port is not None:
+        raise UsageError("a board is at a port or has a BLE name: give only one of the two")
+    from sparsepulse.live.ble_link import BleLink
+
+    return BleLink(ble, load_key(ble))

@@ -1,0 +1,80 @@
+"""One run of a board, from `start` to a reset or the end: its streams and its time."""
+
+import secrets
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from sparsepulse.live.tally import Tally
+from sparsepulse.recording.records import Clock, Data, Description, End, Record, Status
+from sparsepulse_codec import commands
+
+StreamRecord = Description | Data | Clock | Status | End
+_RECENT_FRAMES = 8
+
+
+@dataclass(frozen=True)
+class TimedFrame:
+    """A data frame, and the times of its first sample and of the one after its last."""
+
+    data: Data
+    start_s: float
+    stop_s: float
+    rate_hz: float
+
+
+class Run:
+    """`origin_s` is its time 0 in the capture's time. Arguments named `now` are the host's."""
+
+    def __init__(self, earlier: Mapping[str, Tally]) -> None:
+        self.id = 1 + secrets.randbelow(commands.MAX_ARGUMENT)  # files from `encode` have run 0
+        self.origin_s = 0.0
+        self.began_at = 0.0
+        self.tallies: dict[int, Tally] = {}
+        self._earlier = earlier
+        self._leads: deque[float] = deque(maxlen=_RECENT_FRAMES)
+        self._stops_s: dict[int, float] = {}
+
+    def own(self, records: Iterable[Record]) -> list[StreamRecord]:
+        """Those of the records that belong to this run's streams."""
+        of_streams = [record for record in records if isinstance(record, StreamRecord)]
+        return [record for record in of_streams if _description(record).run == self.id]
+
+    def take(self, record: StreamRecord, size: int, now: float) -> TimedFrame | None:
+        """Count a record of this run; return it with its times if it holds new samples."""
+        description = _description(record)
+        stream = description.stream
+        if stream not in self.tallies:
+            self.tallies[stream] = Tally(description, self._earlier.get(description.name))
+        tally = self.tallies[stream]
+        tally.byte_count += size
+        expected = tally.next_index
+        if isinstance(record, Description) or not tally.take(record):
+            return None
+        if not isinstance(record, Data):
+            return None
+        # Each clock frame corrects the time a little. Frames that adjoin share the correction out.
+        start_s = tally.time_s(record.first)
+        if record.first == expected:
+            start_s = self._stops_s.get(stream, start_s)
+        stop_s = max(tally.time_s(tally.next_index), start_s + record.count / tally.rate_hz / 2)
+        self._stops_s[stream] = stop_s
+        self._leads.append(stop_s - now)
+        return TimedFrame(record, self.origin_s + start_s, self.origin_s + stop_s, tally.rate_hz)
+
+    @property
+    def has_ended(self) -> bool:
+        return all(tally.has_ended for tally in self.tallies.values())
+
+    @property
+    def sampled_s(self) -> float:
+        """The time of the latest sample that has arrived."""
+        return max(self._stops_s.values(), default=0.0)
+
+    def time_s(self, now: float) -> float:
+        """The board's time at this moment, judged by the recent frame that came soonest."""
+        return max(0.0, now + max(self._leads, default=-self.began_at))
+
+
+def _description(record: StreamRecord) -> Description:
+    return record if isinstance(record, Description) else record.description
