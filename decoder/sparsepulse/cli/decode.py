@@ -1,6 +1,5 @@
 """`sparsepulse decode`."""
 
-import sys
 from collections import Counter
 from enum import StrEnum
 from pathlib import Path
@@ -8,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sparsepulse.cli import coding
+from sparsepulse.cli.printing import say, warn
 from sparsepulse.errors import Error, UsageError
 
 if TYPE_CHECKING:
@@ -29,21 +30,13 @@ def decode(
     out: Annotated[
         str,
         typer.Option(
-            "--out",
+            "--output",
             "-o",
             metavar="OUT",
             help="A file ending in .npy, .csv, .edf, .bdf or .hea (WFDB), or a folder.",
         ),
     ],
-    solver: Annotated[
-        str,
-        typer.Option(
-            "--solver",
-            metavar="S",
-            help="auto, smooth, learned, bsbl-bo, bsbl-em, bsbl-fm, mbsbl-fm, bdq, qvmp, l1 or "
-            "csnet; options follow a colon, as in l1:basis=wavelet.",
-        ),
-    ] = "auto",
+    solver: coding.Solver = "auto",
     stream: Annotated[
         str | None, typer.Option("--stream", metavar="NAME", help="Write only this stream.")
     ] = None,
@@ -58,7 +51,7 @@ def decode(
         str | None,
         typer.Option("--scheduler", metavar="ADDRESS", help="Decode on this Dask cluster."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace existing output.")] = False,
+    force: coding.Force = False,
 ) -> None:
     """Reconstruct recordings, and write NumPy, CSV, EDF+, BDF or WFDB."""
     from sparsepulse.formats.writers import FORMATS, format_of
@@ -89,28 +82,29 @@ def _decode_one(source: Path, out: Path, solver: str, stream: str | None, force:
 
     opened = recording.decode(source, solver)
     done = export(opened, out, stream=stream, force=force)
-    for line in (*opened.losses, *done.notes):
-        print(f"{source.name}: {line}", file=sys.stderr)
-    print(f"Wrote {', '.join(map(str, done.files))}")
+    warn(f"{source.name}: {line}" for line in (*opened.losses, *done.notes))
+    say([f"Wrote {', '.join(map(str, done.files))}"])
 
 
 def _decode_study(study: "Study", folder: Path, jobs: int | None, scheduler: str | None) -> None:
     total, states, failures = len(study.tasks), Counter[str](), []
-    where = f" on the workers of {scheduler}" if scheduler else ""
-    print(f"Decoding {total} recording(s){where}", file=sys.stderr)
+    warn(
+        [
+            f"Decoding {total} recording(s)"
+            + (f" on the workers of {scheduler}" if scheduler else "")
+        ]
+    )
     for number, outcome in enumerate(study.run(jobs, scheduler), 1):
         states[outcome.state] += 1
         source = outcome.task.source
         name = source.relative_to(Path.cwd()) if source.is_relative_to(Path.cwd()) else source
-        print(f"[{number}/{total}] {outcome.state} {name}", file=sys.stderr)
+        lines = [f"{name}: {line.removeprefix(f'{source}: ')}" for line in outcome.lines]
+        warn([f"[{number}/{total}] {outcome.state} {name}"])
         if outcome.state == "failed":
-            failures.append(f"{name}: {outcome.lines[0].removeprefix(f'{source}: ')}")
+            failures += lines
         else:
-            for line in outcome.lines:
-                print(f"{name}: {line}", file=sys.stderr)
-    print(f"{folder}: {states['decoded']} decoded, {states['kept']} kept, {len(failures)} failed")
+            warn(lines)
+    say([f"{folder}: {states['decoded']} decoded, {states['kept']} kept, {len(failures)} failed"])
     if failures:
-        print(*sorted(failures), sep="\n", file=sys.stderr)
-        raise Error(
-            f"{len(failures)} of {total} failed, as listed above: the same command retries them"
-        )
+        warn(sorted(failures))
+        raise Error(f"{len(failures)} of {total} failed, as listed: the same command retries them")

@@ -1,10 +1,11 @@
 """The options for reading an input file, shared by every command that takes one."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from sparsepulse.cli.printing import warn
 
 if TYPE_CHECKING:
     from sparsepulse.signals import Signal
@@ -42,7 +43,5 @@ def read_input(
 
     wanted = None if channels is None else channels.split(",")
     signals = read_signals(path, rate, wanted, exact=exact, **parse_settings(read or ()))
-    for signal in signals:
-        for line in signal.inferred:
-            print(f"{path.name}: {line}", file=sys.stderr)
+    warn(f"{path.name}: {line}" for signal in signals for line in signal.inferred)
     return signals

@@ -1,14 +1,18 @@
 """What one exported file holds: some of a recording's streams, with its start and markers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from sparsepulse.signals import Marker
 
 if TYPE_CHECKING:
     from sparsepulse.recording import Stream
+
+_NOTABLE_STRAY_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,17 @@ def true_rate_hz(stream: "Stream") -> float:
     if measured is None or abs(measured / stream.rate_hz - 1) * stream.length < 1:
         return stream.rate_hz
     return measured
+
+
+def clock_notes(stream: "Stream") -> Iterator[str]:
+    """Lines about where an export's even clock is not the nominal one, or not the board's."""
+    rate_hz = true_rate_hz(stream)
+    if rate_hz != stream.rate_hz:
+        yield f"{stream.name} is timed at its measured {rate_hz:.7g} Hz, not {stream.rate_hz:g}"
+    indices = np.linspace(0, stream.length - 1, 1000)
+    stray_s = np.abs(stream.times_s(indices) - stream.start_s - indices / rate_hz).max()
+    if stray_s > max(2 / rate_hz, _NOTABLE_STRAY_S):
+        yield f"{stream.name} strays up to {stray_s:.2g} s from even spacing: see Stream.times_s"
 
 
 def nearest_sample(stream: "Stream", elapsed_s: float) -> int:

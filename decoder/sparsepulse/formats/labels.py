@@ -1,4 +1,4 @@
-"""Users' text, made fit for headers that allow less."""
+"""Users' text, to and from headers that allow less."""
 
 import re
 import unicodedata
@@ -6,6 +6,14 @@ from collections.abc import Iterable
 
 _SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "²": "^2", "ß": "ss"})
 _FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
+
+
+def decode_text(raw: bytes) -> str:
+    """Writers that go beyond a standard's ASCII use UTF-8 or Latin-1."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
 
 
 def one_line(text: str) -> str:

@@ -43,13 +43,15 @@ class Table:
     rate_hz: float | None = None
     start_time: datetime | None = None
     clocks: Mapping[int, datetime | None] = field(default_factory=dict)
-    """Columns of dates or times of day, as seconds after a midnight (None if the day is unknown)."""
+    """Columns of dates or times of day, as seconds after a midnight (None if that is unknown)."""
     arrival: Column | None = None
     """The time of day that a serial monitor put before each row."""
     signals: Sequence[int] | None = None
     """The columns that hold signals, where the file says so."""
-    marks: Sequence[tuple[int, str]] = ()
-    """Markers, each with its row."""
+    marks: Sequence[tuple[int, str, float]] = ()
+    """Each marker's row, text and duration in seconds."""
+    remarks: Sequence[int] = ()
+    """The columns that gave the markers or the start."""
 
 
 def table_signal(table: Table, options: ReadOptions, inferred: list[str]) -> Signal:
@@ -77,7 +79,9 @@ def table_signal(table: Table, options: ReadOptions, inferred: list[str]) -> Sig
     )
     if options.channels is None:
         unused = [i for i, word in enumerate(words) if word or i in numeric]
-        if left := [repr(names[i]) for i in unused if i not in (*picked, time, counter)]:
+        if left := [
+            repr(names[i]) for i in unused if i not in (*picked, time, counter, *table.remarks)
+        ]:
             inferred.append(f"left out {', '.join(left)}; --channels chooses the columns")
     for index in picked:
         if index not in numeric:
@@ -94,10 +98,10 @@ def table_signal(table: Table, options: ReadOptions, inferred: list[str]) -> Sig
         )
     columns = [_without_missing_code(table.columns[index], options, inferred) for index in picked]
     counts, channels = to_counts(columns, table.row_count, options, inferred, gaps)
-    positions = gaps.positions(np.array([row for row, _ in table.marks], np.int64))
+    positions = gaps.positions(np.array([row for row, _, _ in table.marks], np.int64))
     markers = tuple(
-        Marker(int(position) / rate_hz, text)
-        for position, (_, text) in zip(positions, table.marks, strict=True)
+        Marker(int(position) / rate_hz, text, duration_s)
+        for position, (_, text, duration_s) in zip(positions, table.marks, strict=True)
     )
     return Signal(
         counts, rate_hz, channels, start_time=start_time, markers=markers, inferred=tuple(inferred)
@@ -271,7 +275,7 @@ def _absolute_time(stamp: float, unit: str) -> datetime | None:
     """The moment that a stamp stands for, if it is Unix time or a spreadsheet's day number."""
     if unit == "days":
         in_range = _SHEET_DAYS[0] < stamp < _SHEET_DAYS[1]
-        return _SHEET_ZERO + timedelta(days=stamp) if in_range else None
+        return _SHEET_ZERO + timedelta(seconds=round(stamp * 86400, 3)) if in_range else None
     seconds = stamp * SECONDS_PER_UNIT[unit]
     in_range = _UNIX_SECONDS[0] < seconds < _UNIX_SECONDS[1]
     return datetime.fromtimestamp(seconds, UTC) if in_range else None
@@ -285,7 +289,7 @@ def _without_missing_code(column: Column, options: ReadOptions, inferred: list[s
         low, high = rest.limits() or (0, 0)
         if 0 < high - low < low - code:
             inferred.append(
-                f"{code:.0f} in {column.name!r} marks a missing sample; --read missing=none keeps it"
+                f"{code:.0f} in {column.name!r} means missing; --read missing=none keeps it"
             )
             return rest
     return column

@@ -76,7 +76,7 @@ def fit_clock(
     wraps: tuple[tuple[float, float], ...],
     counted: tuple[Gaps, float] | None = None,
 ) -> Timing:
-    """Fit an even clock to stamps. With `counted` gaps, they add only whole turns of the counter."""
+    """Fit an even clock to stamps. To `counted` gaps they add only whole turns of the counter."""
     limits = column.limits()
     if limits is None or limits[0] == limits[1] or not max(map(abs, limits)) < 2**63:
         raise InputError(f"the time in {column.name!r} does not advance: {IGNORE_TIME}")
@@ -91,7 +91,8 @@ def fit_clock(
         # A log that begins in mid-line has lost the leading digits of its first stamp.
         first += float(steps[0]) - period
         steps[0] = period
-    _repair_wild_stamps(steps, 50 * longest, column.name)
+    wild = np.clip(period * row_count / 20, 4 * longest, 50 * longest)
+    _repair_wild_stamps(steps, float(wild), column.name)
     gaps, turn = counted or (Gaps.none(), 1)
     if turn < math.inf:
         gaps = _add_gaps(gaps, steps, period, max(longest, period * turn / 2), round(turn))

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sparsepulse.errors import FormatError, OutputError, UsageError
+from sparsepulse.errors import FormatError, UsageError
 from sparsepulse.formats import labels
-from sparsepulse.formats.excerpt import Excerpt, true_rate_hz
-from sparsepulse.output import refuse_existing, whole_file
+from sparsepulse.formats.excerpt import Excerpt, clock_notes
+from sparsepulse.output import refuse_existing, refuse_input, whole_file
 
 if TYPE_CHECKING:
     from sparsepulse.recording import Recording, Stream
@@ -60,8 +60,8 @@ def export(
         target for part in parts for target in (part, *map(part.with_suffix, kind.companions))
     ]
     for target in targets:
-        if recording.path and target.exists() and target.samefile(recording.path):
-            raise OutputError(f"{target} is the recording itself: choose another name")
+        if recording.path:
+            refuse_input(target, recording.path)
         refuse_existing(target, force)
     write = importlib.import_module(f"sparsepulse.formats.{kind.module}").write
     notes = []
@@ -69,12 +69,7 @@ def export(
         for part, streams in parts.items():
             excerpt = Excerpt(streams, recording.start_time, recording.markers)
             notes += write(scratch.with_name(part.name), excerpt)
-            notes += [
-                f"{own.name!r} is timed at its measured {true_rate_hz(own):.7g} Hz, "
-                f"not the nominal {own.rate_hz:g}"
-                for own in streams
-                if true_rate_hz(own) != own.rate_hz
-            ]
+            notes += [line for own in streams for line in clock_notes(own)]
         files = tuple(target for target in targets if scratch.with_name(target.name).exists())
     for target in set(targets).difference(files):
         target.unlink(missing_ok=True)  # The markers of a record that --force has just replaced.

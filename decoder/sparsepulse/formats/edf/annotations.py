@@ -2,7 +2,7 @@
 
 import re
 
-from sparsepulse.formats.edf.header import decode_text
+from sparsepulse.formats.labels import decode_text
 from sparsepulse.signals import Marker
 
 # EDF has no missing value, so these say where the digital minimum stands for one. MNE leaves out

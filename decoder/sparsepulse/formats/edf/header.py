@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import IO
 
+from sparsepulse.formats.labels import decode_text
+
 Fields = Mapping[str, str]
 
 VERSIONS = {"EDF": "0", "BDF": "\xffBIOSEMI"}
@@ -53,14 +55,6 @@ def read_header(source: IO[bytes]) -> tuple[Fields, list[Fields]]:
         name: [_text(source, width) for _ in range(count)] for name, width in _SIGNAL.items()
     }
     return file, [{name: texts[index] for name, texts in columns.items()} for index in range(count)]
-
-
-def decode_text(raw: bytes) -> str:
-    """Writers that go beyond the standard use UTF-8 or Latin-1."""
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
 
 
 def _text(source: IO[bytes], width: int) -> str:

@@ -95,8 +95,9 @@ def write(path: Path, excerpt: Excerpt) -> list[str]:
         scales = [_scales(spool, kind) for spool in spools]
         tracks = list(map(_Track, spools, scales, leads, samples))
         absences = [span for track in tracks for span in track.absences(record_count, record_s)]
-        if absences:
-            notes.append(f"{kind} has no missing value: annotations mark the filled samples as BAD")
+        for mark, what in ((GAP, "gaps are filled"), (PADDING, "the last record is padded")):
+            if any(absence.text.startswith(mark) for absence in absences):
+                notes.append(f"{what} with the digital minimum, and annotated {mark}")
         fraction_s = start_time.microsecond / 1e6 if start_time else 0
         width, lists = _annotations(markers + absences, fraction_s, record_s, record_count)
         signals = [*_signal_fields(tracks, notes), _annotation_fields(kind, width)]

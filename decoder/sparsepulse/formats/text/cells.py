@@ -16,6 +16,12 @@ _MISSING = re.compile(
 )
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.I)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_ACCOUNTANTS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
+UNIT = (
+    r"[numkµμ]?[vsag]|(?:milli|micro)?(?:sec(?:ond)?|volt)s?|min|k?hz|bpm|%|°[cf]?|deg(?:/s)?|dps"
+    r"|rad/s|m/s\^?2|counts?|ad[cu]|lsb|raw|a\.?u\.?|mmhg|units?"
+)
+_WITH_UNIT = re.compile(rf"(.*\d) ?({UNIT})", re.I)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ])(\d\d?|[a-z]{3,9}),?\2(\d{1,4})", re.I)
@@ -30,21 +36,44 @@ def tidy(cell: str) -> str:
     """A cell without padding, quotes or typographic forms of digits, spaces and the minus sign."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
-    return cell.strip().strip("'\"").strip()
+    cell = cell.strip().strip("'\"").strip()
+    if cell.endswith((")", "-")) and (negative := _ACCOUNTANTS.fullmatch(cell)):
+        return f"-{negative[1] or negative[2]}"
+    return cell
+
+
+def tidy_words(cell: str) -> str:
+    """A name or marker, spelled one way whichever system saved it."""
+    return unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """A cell such as `4 ms` as its number and unit. Any other has no unit."""
+    match = None if cell[-1:].isdigit() else _WITH_UNIT.fullmatch(cell)
+    return (match[1], match[2]) if match else (cell, "")
 
 
 def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
 
 
+def says_nothing(cell: str) -> bool:
+    """Whether a cell in a column of markers stands for no marker."""
+    return re.fullmatch(r"|0([.,]0*)?|nan|-", cell, re.I) is not None
+
+
 def is_number(cell: str) -> bool:
+    cell = split_unit(cell)[0]
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell)) and not cell.endswith(",")
 
 
-def number(cell: str, decimal_marks: str) -> float | None:
-    """The value of a tidy cell: NaN if it says that it is missing, None if it is no number."""
+def number(cell: str, decimal_marks: str, unit: str = "") -> float | None:
+    """The value of a tidy cell: NaN if it says that it is missing, None if no number in `unit`."""
     if not is_number(cell):
         return math.nan if is_missing(cell) else None
+    cell, own_unit = split_unit(cell)
+    if own_unit not in ("", unit):
+        return None
     grouped = _GROUPED.fullmatch(cell)
     if grouped and not (_EITHER_WAY.fullmatch(cell) and grouped[2] in decimal_marks):
         return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
@@ -55,13 +84,15 @@ def find_decimal_marks(columns: Iterable[Iterable[str]], separator: str, notes: 
     """The marks that start decimals in these cells, or nothing while no cell has one."""
     marks: set[str] = set()
     doubtful: dict[str, str] = {}
-    grouping_likely = separator == ";"
+    grouping_likely, grouped_for_sure = separator == ";", ""
     for column in columns:
-        cells = [cell for cell in map(tidy, set(column)) if is_number(cell)]
+        cells = [split_unit(cell)[0] for cell in map(tidy, set(column)) if is_number(cell)]
         either = sorted(cell for cell in cells if _EITHER_WAY.fullmatch(cell))
         doubtful.update({cell[-4]: cell for cell in either})
-        # 998 beside 1.024 is a thousand; a writer of decimals would have put 998.000.
-        grouping_likely |= bool(either) and any(re.fullmatch(r"-?\d{3}", cell) for cell in cells)
+        if either and any(re.fullmatch(r"-?\d{3}", cell) for cell in cells):
+            grouping_likely = True
+            # Beside 998, 1.020 is a thousand: a writer of decimals puts 998.000, or else 1.02.
+            grouped_for_sure = next((c for c in either if c.endswith("0")), grouped_for_sure)
         for cell in set(cells).difference(either):
             grouped = _GROUPED.fullmatch(cell)
             if grouped and grouped[2] in ".,":
@@ -70,6 +101,10 @@ def find_decimal_marks(columns: Iterable[Iterable[str]], separator: str, notes: 
                 marks.update(set(cell) & set(".,"))
     if marks or not doubtful:
         return "".join(sorted(marks))
+    if grouped_for_sure and len(doubtful) == 1:
+        own, other = ("comma", ".") if "," in doubtful else ("point", ",")
+        notes.append(f"{grouped_for_sure} has thousands; --read decimal={own} makes it decimals")
+        return other
     if "," in doubtful or (grouping_likely and separator != ","):
         cell = doubtful.get(",") or doubtful["."]
         own, other = ("comma", "point") if "," in cell else ("point", "comma")

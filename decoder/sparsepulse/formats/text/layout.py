@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from sparsepulse.errors import InputError
+from sparsepulse.formats import labels
 from sparsepulse.formats.columns import MAX_COLUMNS
 from sparsepulse.formats.options import ReadOptions
 from sparsepulse.formats.text import cells
@@ -18,12 +19,8 @@ from sparsepulse.formats.text.splitting import (
 )
 
 _SAMPLE_CHARACTERS = 20_000
-_MARKER_NAME = re.compile(r"(marker|event|annotation)s?", re.I)
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[numkµμ]?[vsag]|(milli|micro)?(sec(ond)?|volt)s?|min|k?hz|bpm|%|-|°c|deg(/s)?|dps"
-    r"|rad/s|m/s\^?2|counts?|ad[cu]|lsb|raw|a\.?u\.?|mmhg|units?|[hms:.]{5,}|",
-    re.I,
-)
+_UNIT = re.compile(rf"[(\[].*[)\]]|{cells.UNIT}|[hms:.]{{5,}}|-*", re.I)
+_RULE = re.compile(r":?[-=]+:?|")
 
 
 class Kind(Enum):
@@ -31,7 +28,21 @@ class Kind(Enum):
     STAMP = auto()
     DATE = auto()
     MARKER = auto()
+    MARKER_DURATION = auto()
+    START = auto()
     TEXT = auto()
+
+    @property
+    def is_remark(self) -> bool:
+        return self in _REMARKS
+
+
+# Columns that are known by name, if most of their cells say nothing or hold words.
+_REMARKS = {
+    Kind.MARKER: re.compile(r"(marker|event|annotation)s?( channel)?", re.I),
+    Kind.MARKER_DURATION: re.compile("marker_duration_s"),
+    Kind.START: re.compile("start_time"),
+}
 
 
 @dataclass(frozen=True)
@@ -77,13 +88,24 @@ def find_layout(lines: list[str], options: ReadOptions) -> Layout:
     first, header = _find_start(lines, separator, width, measured)
     names, units = _names_and_units(*_header_rows(header, width))
     for index, name in enumerate(names):
-        if _MARKER_NAME.fullmatch(name) and (index not in measured):
-            kinds[index] = Kind.MARKER
+        column = [row[index] for row in rows if len(row) == width]
+        units[index] = (
+            Counter(cells.split_unit(c)[1] for c in column).most_common(1)[0][0] or units[index]
+        )
+        sparse = sum(map(cells.says_nothing, column)) >= len(column) / 2
+        if index not in measured or (sparse and not _is_wanted(index, name, options)):
+            kinds[index] = next((k for k in _REMARKS if _REMARKS[k].fullmatch(name)), kinds[index])
+    measured = [index for index in measured if not kinds[index].is_remark]
     # Where many rows omit their last cells, those are empty.
     short = sum(count for w, count in widths.items() if w < width)
     ragged = separator != " " and short > max(2, len(rows) / 20)
     needed = 1 if ragged else max(measured, default=0) + 1
     return Layout(kinds, names, units, first, separator, needed=needed)
+
+
+def _is_wanted(index: int, name: str, options: ReadOptions) -> bool:
+    asked = {str(wanted).strip().casefold() for wanted in options.channels or ()}
+    return bool(asked & {str(index + 1), name.casefold()})
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -140,10 +162,18 @@ def _find_start(
     header_end, first, row_count = -1, None, 0
     for index, line in enumerate(lines):
         row = _cells(without_comment_mark(line), separator)
-        if not any(row):
+        if not any(row) and '"' not in line:
             if width == 1 and first is None:
                 header = []  # A title, rather than a name.
             continue
+        below_header = bool(header) and header_end == index - 1
+        if below_header and any(row) and all(map(_RULE.fullmatch, row)):
+            continue  # A rule under the names, or a row of units that has none.
+        if below_header and width > 1 and all(map(_UNIT.fullmatch, row)):
+            header, header_end = [header[-1], row], index
+            continue
+        if below_header and width == 1 and re.search(r"(?<!\S)-?\d[\d.,]*$", line):
+            return index, header
         own = [row[column] for column in measured if column < len(row)]
         values = sum(map(_is_value, own))
         readable = values + sum(map(cells.is_missing, own))
@@ -160,10 +190,9 @@ def _find_start(
         else:
             whole = needed <= len(row) and not any(map(_is_value, row[width:]))
             damaged = len(own) > 2 and values > len(own) / 2
-            below_header = bool(header) and width > 1 and header_end == index - 1
             if (whole and (readable == len(own) or damaged)) or (below_header and values):
                 first = index if first is None else first
-                row_count += 1
+                row_count += any(row)
                 if row_count > 2:
                     break
     if first is None:
@@ -173,7 +202,9 @@ def _find_start(
 
 def _as_header(line: str, separator: str, width: int, measured: list[int]) -> list[str] | None:
     """The cells of a line of words, if there is one for each column."""
-    text = without_comment_mark(line)
+    text = without_comment_mark(line).replace("\xa0", " ")
+    if text.lstrip('"# ').startswith("{"):  # The JSON of OpenSignals.
+        return None
     if width == 1:
         name = split(text, "")[0].strip()
         titled = re.search(r"[:=`]", name) or (is_comment(line) and " " in name.split(" (")[0])
@@ -216,11 +247,11 @@ def _names_and_units(names: list[str], units: list[str]) -> tuple[list[str], lis
     """Tidy names, with a unit in brackets at the end of one taken out."""
     found = []
     for name, unit in zip(names, units or [""] * len(names), strict=True):
-        name = name.strip()
+        name = labels.unprotect(cells.tidy_words(name))
         if len(name) > 1 and name[0] == name[-1] == "'":
             name = name[1:-1]
-        if match := re.fullmatch(r"(.*\S) ?[(\[]([^()\[\]]{1,12})[)\]]", name, re.S):
-            if not match[2].isdigit():
-                name, unit = match[1], match[2]
+        match = re.fullmatch(r"(.*\S) ?[(\[（]([^()\[\]]{1,12})[)\]）]", name, re.S)
+        if match and not match[2].isdigit():
+            name, unit = match[1], match[2]
         found.append((name, unit))
     return [name for name, _ in found], [unit for _, unit in found]

@@ -20,10 +20,13 @@ _PACKED = {
     b"\xd0\xcf\x11\xe0": "it is a workbook: save it as CSV",
     b"\x1f\x8b": "it is compressed: unpack it first",
 }
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+_NOT_UTF8 = "some letters are not UTF-8, and are read as cp1252; --read encoding=NAME sets another"
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]{0,20}[mK]")
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*(""[^"]*)*$')
 
 
-def find_encoding(path: Path, inferred: list[str]) -> str:
+def _find_encoding(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(2**16)
     for mark, encoding in _MARKS.items():
@@ -42,18 +45,15 @@ def find_encoding(path: Path, inferred: list[str]) -> str:
             "it is not text, EDF, BDF, .npy or .mat: convert it or, if it is WFDB, put its .hea "
             "file beside it"
         )
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        inferred.append("not UTF-8, so read as cp1252; --read encoding=NAME sets another")
-        return "cp1252"
     return "utf-8"
 
 
-def read_chunks(path: Path, encoding: str) -> Iterator[list[str]]:
+def read_chunks(path: Path, encoding: str | None, inferred: list[str]) -> Iterator[list[str]]:
     """Lists of lines without their ends. The very last is what follows the file's last line end."""
     rest = ""
-    with path.open(encoding=encoding, errors="replace", newline="") as file:
+    encoding = encoding or _find_encoding(path)
+    errors = "surrogateescape" if encoding == "utf-8" else "replace"
+    with path.open(encoding=encoding, errors=errors, newline="") as file:
         while True:
             try:
                 text = file.read(_CHUNK_CHARACTERS)
@@ -62,7 +62,12 @@ def read_chunks(path: Path, encoding: str) -> Iterator[list[str]]:
             if len(rest) > _CHUNK_CHARACTERS // 2:
                 raise InputError("its lines are too long: save it with one row for each sample")
             ended = len(text) < _CHUNK_CHARACTERS
+            if not text.isascii() and (mended := text.translate(_STRAY_BYTES)) != text:
+                text = mended
+                inferred += [] if _NOT_UTF8 in inferred else [_NOT_UTF8]
             text = (rest + text).replace("\ufeff", "").replace("\0", "")
+            if "\x1b" in text:
+                text = _COLOUR_CODE.sub("", text)
             # A CR at the end of a chunk waits for the LF that may follow it.
             held = "\r" if text.endswith("\r") and not ended else ""
             text = text.removesuffix(held).replace("\r\r\n", "\n").replace("\r\n", "\n")

@@ -34,7 +34,7 @@ class Preamble:
 def read_preamble(lines: list[str], date_order: str | None) -> Preamble:
     found = Preamble()
     for line in lines:
-        text = line.strip().rstrip(",;\t ")
+        text = line.replace("\xa0", " ").strip().rstrip(",;\t ")
         if text.startswith('"'):  # As a spreadsheet saves it again.
             text = text.strip('"').replace('""', '"')
         text = without_comment_mark(text)
@@ -49,7 +49,7 @@ def read_preamble(lines: list[str], date_order: str | None) -> Preamble:
         if match := _LABELS.match(text):
             found.names = re.split(r"\s*[,;\t]\s*", match[1])
         if match := _START.match(text):
-            found.start_time = _moment(match[1], date_order) or found.start_time
+            found.start_time = read_moment(match[1], date_order) or found.start_time
     return found
 
 
@@ -78,12 +78,12 @@ def _read_opensignals(text: str, found: Preamble) -> bool:
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
         return False
     found.rate_hz, found.names, found.signals = rate_hz, names, signals
-    found.start_time = _moment(moment, None)
+    found.start_time = read_moment(moment, None)
     found.integers = not any(device.get("convertedValues") for device in devices)
     return True
 
 
-def _moment(text: str, date_order: str | None) -> datetime | None:
+def read_moment(text: str, date_order: str | None) -> datetime | None:
     # OpenSignals does not pad its minutes and seconds.
     text = re.sub(r":(\d)\b", r":0\1", text.strip('" '))
     if not is_stamp(text):

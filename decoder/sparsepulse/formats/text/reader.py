@@ -14,9 +14,9 @@ from sparsepulse.formats.columns import Column, default_name
 from sparsepulse.formats.options import ReadOptions
 from sparsepulse.formats.table import Table, table_signal
 from sparsepulse.formats.text import cells
-from sparsepulse.formats.text.layout import Layout, find_layout
-from sparsepulse.formats.text.lines import find_encoding, read_chunks
-from sparsepulse.formats.text.preamble import Preamble, openbci_columns, read_preamble
+from sparsepulse.formats.text.layout import Kind, Layout, find_layout
+from sparsepulse.formats.text.lines import read_chunks
+from sparsepulse.formats.text.preamble import Preamble, openbci_columns, read_moment, read_preamble
 from sparsepulse.formats.text.rows import Rows
 from sparsepulse.formats.text.splitting import MONITOR_PREFIX, is_comment, split
 from sparsepulse.signals import Signal
@@ -27,7 +27,7 @@ _MAX_UNREADABLE_SHARE = 0.1
 
 def read_text(path: Path, options: ReadOptions) -> list[Signal]:
     inferred: list[str] = []
-    chunks = read_chunks(path, options.encoding or find_encoding(path, inferred))
+    chunks = read_chunks(path, options.encoding, inferred)
     head = next(chunks)
     monitored = sum(bool(MONITOR_PREFIX.match(line)) for line in head[:400]) > len(head[:400]) / 4
     lines = _without_prefixes(head)[0] if monitored else head
@@ -35,7 +35,7 @@ def read_text(path: Path, options: ReadOptions) -> list[Signal]:
     above = lines[: layout.first_line]
     preamble = read_preamble(above, options.dates)
     for number, line in enumerate(above, 1):
-        if re.search(r"^\W*\d", line) and not is_comment(line):
+        if re.search(r"[:=] ?-?\d" if layout.pairs else r"^\W*\d", line) and not is_comment(line):
             inferred.append(f"line {number} is not taken for a row: {line[:40]!r}")
             break
     marks = {"point": ".", "comma": ",", None: "-" if preamble.integers else ""}[options.decimal]
@@ -50,8 +50,9 @@ def read_text(path: Path, options: ReadOptions) -> list[Signal]:
                         f"dropped the last line, which is cut short: {lines[-1][:40]!r}"
                     )
                     lines.pop()
-                while lines and not lines[-1].strip(" \t,;"):
-                    lines.pop()
+                while lines and (not lines[-1].strip(" \t,;") or _is_summary(lines[-1], layout)):
+                    if (line := lines.pop()).strip(" \t,;"):
+                        inferred.append(f"left out a line below the rows: {line[:40]!r}")
             rows.add(lines, arrivals, number)
             number += len(chunk)
         if not rows.count:
@@ -72,9 +73,17 @@ def _without_prefixes(lines: list[str]) -> tuple[list[str], list[str]]:
     rests, times = [], []
     for line in lines:
         match = MONITOR_PREFIX.match(line)
-        rests.append(line[match.end() :] if match else line)
-        times.append(match[1] or match[2] if match else "")
+        rests.append(match[1] + line[match.end() :] if match else line)
+        times.append(match[2] or match[3] if match else "")
     return rests, times
+
+
+def _is_summary(line: str, layout: Layout) -> bool:
+    """Whether a line has a label such as Total where the rows have a number or a time."""
+    label = cells.tidy((split(line, layout.separator) or [""])[0]).rstrip(":")
+    if layout.pairs or cells.is_missing(label) or not re.fullmatch(r"[^\d#%/]{2,}", label):
+        return False
+    return layout.kinds[0] is not Kind.TEXT or label.lower() in ("total", "sum", "mean", "average")
 
 
 def _is_cut_short(lines: list[str], layout: Layout) -> bool:
@@ -106,8 +115,15 @@ def _table(
     inferred: list[str],
 ) -> Table:
     names, signals, width = layout.names, preamble.signals, len(layout.names)
-    if preamble.names and not any(names) and len(preamble.names) in (width, width - 1):
-        names = [*preamble.names, ""][:width]
+    if preamble.names and not any(names) and len(preamble.names) <= width:
+        spare = range(len(preamble.names), width)
+        if not any(Column("", partial(rows.blocks, index)).limits() for index in spare):
+            names = preamble.names + [""] * len(spare)
+    inferred += [
+        f"left out column {index + 1}, which holds text"
+        for index, kind in enumerate(layout.kinds)
+        if kind is Kind.TEXT and not names[index]
+    ]
     if preamble.openbci:
         names, signals = openbci_columns(preamble, names)
     columns = [
@@ -130,11 +146,12 @@ def _table(
         columns,
         rows.count,
         preamble.rate_hz,
-        preamble.start_time,
+        preamble.start_time or read_moment(rows.start, options.dates),
         clocks,
         arrival,
         signals,
-        rows.marks,
+        [(row, text, rows.durations_s.get(row, 0.0)) for row, text in rows.marks],
+        [index for index, kind in enumerate(layout.kinds) if kind.is_remark],
     )
 
 
@@ -150,4 +167,4 @@ def _unreadable(rows: Rows, table: Table, signal: Signal) -> Iterator[str]:
                 f"{count} cells of {name!r} are no numbers, first {text!r} on line {line}: correct "
                 "them, or leave the column out with --channels"
             )
-        yield f"{count} cell(s) of {name!r} are no numbers and count as missing, first {text!r} on line {line}"
+        yield f"{count} cell(s) of {name!r} count as missing, first {text!r} on line {line}"

@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import IO, TypeVar
 
 import numpy as np
 
+from sparsepulse.formats import labels
 from sparsepulse.formats.options import ReadOptions
 from sparsepulse.formats.text import cells
 from sparsepulse.formats.text.layout import Kind, Layout
@@ -16,7 +18,7 @@ from sparsepulse.signals import Floats
 _Key = TypeVar("_Key")
 _EMPTY, _WORDS, _DAMAGED = "empty", "words", "damaged"
 _NOTES = {
-    _EMPTY: "skipped {count} empty row(s), first line {line}; --read empty-rows=gap makes them gaps",
+    _EMPTY: "skipped {count} empty row(s), first line {line}; --read empty-rows=gap keeps them",
     _WORDS: "skipped {count} line(s) of words among the rows, first line {line}: {text!r}",
     _DAMAGED: "{count} damaged row(s) became gaps, first line {line}: {text!r}",
 }
@@ -31,7 +33,9 @@ class Rows:
         self.count = 0
         self.stamps: dict[int, cells.Stamps] = {}
         self.first_date = ""
+        self.start = ""
         self.marks: list[tuple[int, str]] = []
+        self.durations_s: dict[int, float] = {}
         self.unreadable: dict[int, tuple[int, int, str]] = {}
         """For a column: how many cells are no number, and the line and text of the first."""
         self._layout, self._options, self._spool = layout, options, spool
@@ -69,6 +73,12 @@ class Rows:
         for index, (kind, column) in enumerate(zip(kinds, columns, strict=True)):
             if kind is Kind.MARKER:
                 self._add_marks(index, column)
+            elif kind is Kind.MARKER_DURATION:
+                for row, cell in enumerate(column, self.count):
+                    if cell and 0 < (seconds := cells.number(cells.tidy(cell), ".,") or 0) < 1e9:
+                        self.durations_s[row] = seconds
+            elif kind is Kind.START:
+                self.start = self.start or cells.tidy(column[0])
             elif kind is Kind.DATE:
                 self.first_date = self.first_date or cells.tidy(column[0])
             elif kind is not Kind.TEXT:
@@ -182,7 +192,7 @@ class Rows:
     ) -> Floats:
         read: Callable[[str], float | None]
         if kind is Kind.NUMBER:
-            if self._decimal_marks != "," or "." not in "".join(column):
+            if "." in self._decimal_marks or "." not in "".join(column):
                 try:
                     commas = self._decimal_marks == ","
                     return np.array(
@@ -190,7 +200,8 @@ class Rows:
                     )
                 except ValueError:
                     pass
-            read = lambda cell: cells.number(cell, self._decimal_marks)  # noqa: E731
+            unit = self._layout.units[index]
+            read = partial(cells.number, decimal_marks=self._decimal_marks, unit=unit)
         else:
             if index not in self.stamps:
                 first = next(filter(cells.is_stamp, map(cells.tidy, column)), None)
@@ -208,8 +219,8 @@ class Rows:
     def _add_marks(self, index: int, column: Sequence[str]) -> None:
         """A label that is repeated on every row is one marker, where it begins."""
         for row, cell in enumerate(column, self.count):
-            if cell.strip() and cell != self._last_mark.get(index):
-                self.marks.append((row, cell.strip()))
+            if cell != self._last_mark.get(index) and not cells.says_nothing(cell.strip()):
+                self.marks.append((row, labels.unprotect(cells.tidy_words(cell))))
             self._last_mark[index] = cell
 
 

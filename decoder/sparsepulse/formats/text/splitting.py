@@ -10,7 +10,7 @@ from sparsepulse.formats.options import SEPARATORS, ReadOptions
 from sparsepulse.formats.text.cells import is_date, is_number, is_stamp, tidy
 
 MONITOR_PREFIX = re.compile(
-    r"\s*(?:(\d\d?:\d\d:\d\d[.,:]\d{3}) ?-?>|\[(\d\d?:\d\d:\d\d[.:]\d{3})\]) ?"
+    r"\s*(\"?)(?:(\d\d?:\d\d:\d\d[.,:]\d{3}) ?-?>|\[(\d\d?:\d\d:\d\d[.:]\d{3})\]) ?"
 )
 """The time of arrival that the Arduino IDE, PlatformIO and terminal programs put before a line."""
 
@@ -20,6 +20,8 @@ _PAIR = re.compile(
     rf"(?<!\w)([^\W\d][\w ()\[\]/%.-]{{0,40}}?)\s?[:=]\s*({_VALUE}(?:[ ,;\t]+{_VALUE})*)", re.I
 )
 _LEADING_VALUE = re.compile(rf"\s*({_VALUE})[ ,;\t]", re.I)
+# A printed list or tuple. One number in round brackets is a negative one.
+_SEQUENCE = re.compile(r"\[([^\[\]]+)\]|\((?![\d.]+(?:,\d+)?\))([^()]+)\)")
 _TWO_INTEGERS = re.compile(r"(-?\d+),(\d+)")
 
 
@@ -33,8 +35,8 @@ def without_comment_mark(line: str) -> str:
 
 def split(line: str, separator: str) -> list[str]:
     """The cells of a line, untidied. The empty separator stands for a single column."""
-    if line.startswith(("(", "[")) and line.endswith((")", "]")):  # A printed tuple or list.
-        line = line[1:-1]
+    if printed := _SEQUENCE.fullmatch(line):
+        line = printed[1] or printed[2]
     if separator != ";":
         line = line.removesuffix(";")
     if '"' in line and len(line) < csv.field_size_limit():
@@ -51,7 +53,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_separator(lines: list[str], options: ReadOptions) -> str:
-    """The separator that leaves the fewest cells with digits unreadable, and then the most cells."""
+    """The separator that leaves the fewest cells with digits unreadable, then the most cells."""
     if options.separator:
         return SEPARATORS[options.separator]
 
