@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from sparsepulse.errors import UsageError
 from sparsepulse.heart.observer import Observer
+from sparsepulse.heart.rates import HeartRate, causal_rates
 from sparsepulse.heart.roles import find_columns
 from sparsepulse.heart.timeline import HOP_S, WINDOW_S
-from sparsepulse.heart.track import NO_SIGNAL, HeartRate, RateFilter, tabulate
+from sparsepulse.heart.track import NO_SIGNAL, Estimate, RateFilter
 from sparsepulse.heart.tuning import Tuning
 from sparsepulse.signals import Channel
 
@@ -32,7 +33,7 @@ class HeartTracker:
 
     @property
     def confidence(self) -> float:
-        """From 0 to 1. Below 0.5, `bpm` is little more than a guess."""
+        """From 0 to 1. Below 0.5, `bpm` is doubtful."""
         return self._latest.confidence
 
     def add(
@@ -55,9 +56,9 @@ class HeartTracker:
             raise UsageError(f"samples must be samples x {len(channels)}, not {block.shape}")
         if not (0 < rate_hz < np.inf and np.isfinite(start_s)):
             raise UsageError(f"give a finite start_s and rate_hz > 0, not {start_s} and {rate_hz}")
-        columns = find_columns(name, channels)
+        columns = find_columns(name, channels, rate_hz)
         if not columns or not len(block):
-            return tabulate([], [])
+            return causal_rates([], self._filter)
         ends_s = self._observer.ends_s()
         went_back = start_s < self._starts_s.get(name, -np.inf) - HOP_S
         if not ends_s or went_back or start_s > max(ends_s) + _LONGEST_BREAK_S:
@@ -69,10 +70,10 @@ class HeartTracker:
         # Wait for a stream whose next block is due, but not for one that has fallen silent.
         ends_s = self._observer.ends_s()
         until_s = min(end_s for end_s in ends_s if end_s > max(ends_s) - self._patience_s)
-        observations = self._observer.observe(until_s)
-        estimates = [seen.surest(self._filter.step(seen.evidence)) for seen in observations]
-        self._latest = estimates[-1] if estimates else self._latest
-        return tabulate([seen.stop_s for seen in observations], estimates)
+        rate = causal_rates(self._observer.observe(until_s), self._filter)
+        if len(rate.bpm):
+            self._latest = Estimate(float(rate.bpm[-1]), float(rate.confidence[-1]))
+        return rate
 
     def _restart(self) -> None:
         self._observer = Observer(Tuning())

@@ -24,10 +24,6 @@ class Observation:
     evidence: Floats | None
     """The PPG's log-likelihood of each rate, if there is a PPG."""
 
-    def surest(self, ppg: Estimate) -> Estimate:
-        """The ECG's estimate, which needs no model of the rate, unless it is doubtful."""
-        return self.ecg if self.ecg.confidence >= 0.5 or self.evidence is None else ppg
-
 
 class Observer:
     """Where several streams play one role, each window takes the first that has a signal."""

@@ -37,7 +37,9 @@ _DELAYS = (-2, 4)  # of the artefact behind the acceleration, in samples
 _STILL_G = 0.06  # slighter motion may be the pulse itself, shaking the wrist
 _DRIFT_DEGREE = 6  # follows baseline wander of up to about 0.25 Hz
 _IGNORED = 1e3  # a variance that leaves no weight
+_WHITENING = 0.8
 _QUIET_WINDOWS = 45
+_LEAST_TRUST = 0.3  # the quiet windows may have been those of a sensor lying on a table
 
 
 def _gaussian(points: Floats, width: float) -> Floats:
@@ -61,9 +63,9 @@ _DRIFT = np.linalg.qr(np.vander(np.linspace(-1, 1, _COUNT), _DRIFT_DEGREE + 1)).
 _DRIFT_PROJECTION = _DRIFT @ _DRIFT.T
 _FILTER_KERNEL = _gaussian(_TIME_S, 20.0)
 _ENVELOPE = _averaging(_gaussian(_TIME_S, 0.4))
-_TAPER = 1 - 0.3 * np.cos(2 * np.pi * (np.arange(_COUNT) + 0.5) / _COUNT)
+_TAPER = 1 - 0.5 * np.cos(2 * np.pi * (np.arange(_COUNT) + 0.5) / _COUNT)
 _LAG = np.abs(np.subtract.outer(np.arange(_COUNT), np.arange(_COUNT))).ravel()
-_NEIGHBOURS = _averaging(_gaussian(_SPECTRUM_BPM.astype(float), 40.0) * (_SPECTRUM_BPM >= 30))
+_NEIGHBOURS = _averaging(_gaussian(_SPECTRUM_BPM.astype(float), 50.0) * (_SPECTRUM_BPM >= 30))
 _FUNDAMENTAL = BPM.astype(int)
 # Slow artefacts and second harmonics gather at the ends of the range, so a rate there needs a
 # little more evidence than one in the middle.
@@ -111,17 +113,19 @@ def _motion_covariance(motion: Floats) -> Floats:
 def _channel_spectrum(ppg: Floats, noise: Floats) -> Spectrum:
     scale = ppg.std()
     y = ppg / scale
-    residual = lapack.dposv(noise + np.eye(_COUNT), y)[1]
-    local_power = _ENVELOPE @ residual**2
-    variance = (0.1 + 0.9 * local_power / local_power.mean()) / _TAPER
-    factor, weighted, _ = lapack.dposv(noise + np.diag(variance), y)
+    variance = np.ones(_COUNT)
+    for _ in range(2):
+        residual = variance * lapack.dposv(noise + np.diag(variance), y)[1]
+        local_power = _ENVELOPE @ residual**2
+        variance = 0.05 + 0.95 * local_power / local_power.mean()
+    factor, weighted, _ = lapack.dposv(noise + np.diag(variance / _TAPER), y)
     # sᴴ C⁻¹ s is the Fourier transform of the sums along the diagonals of C⁻¹.
     diagonals = np.bincount(_LAG, np.triu(lapack.dpotri(factor)[0]).ravel())
     diagonals[1:] *= 2
     fits, norms = np.fft.rfft([weighted, diagonals], 2 * _SPECTRUM_BPM[-1])
     power = np.abs(fits) ** 2 / norms.real
     power /= power[_FUNDAMENTAL].mean()
-    power /= np.sqrt(0.1 + np.exp(_NEIGHBOURS @ np.log(power + 0.05)))
+    power /= (0.1 + np.exp(_NEIGHBOURS @ np.log(power + 0.05))) ** _WHITENING
     return Spectrum(power / power[_FUNDAMENTAL].mean(), float(scale**2 * (weighted @ y)))
 
 
@@ -138,9 +142,10 @@ class PulseEvidence:
         first, second = power[_FUNDAMENTAL], power[2 * _FUNDAMENTAL]
         # The second harmonic counts only so far as there is a first, or half the rate would score
         # as well as the rate.
-        score = np.log(2 + first + 1.2 * np.minimum(second, 2.5 * first)) + 0.1 * np.log1p(second)
+        score = np.log(3 + first + 1.2 * np.minimum(second, 2.5 * first)) + 0.1 * np.log1p(second)
         # The pulse changes size slowly: a window much louder than its forerunners is artefact.
         self._loudness.append(spectrum.loudness)
         quiet = sorted(self._loudness)[len(self._loudness) // 4]
-        trust = min(1.5, 2 * quiet / spectrum.loudness) ** self._tuning.loudness_penalty
+        trust = min(1, 2 * quiet / spectrum.loudness) ** self._tuning.loudness_penalty
+        trust = max(trust, _LEAST_TRUST)
         return self._tuning.evidence_weight * (trust * (score - np.median(score)) + _LOG_PRIOR)

@@ -15,6 +15,8 @@ class Role(Enum):
 
 Columns = dict[Role, list[int]]
 
+LEAST_RATE_HZ = {Role.ECG: 50.0, Role.PPG: 5.0, Role.MOTION: 5.0}
+
 _NAMES = {
     Role.ECG: r"e[ck]g|^(lead ?)?(ml)?(i|ii|iii|av[rlf]|m?v[1-6]|mcl\d)$",
     Role.PPG: r"ppg|pleth|bvp|max3010|(?<![a-z])(pulse|red|ir|infrared|green)(?![a-z])",
@@ -25,7 +27,7 @@ _BIOPOTENTIAL_UNITS = ("mV", "uV", "µV", "μV")
 _MOST_CHANNELS = {Role.ECG: 1, Role.PPG: 4, Role.MOTION: 3}
 
 
-def find_columns(stream_name: str, channels: Sequence[Channel]) -> Columns:
+def find_columns(stream_name: str, channels: Sequence[Channel], rate_hz: float) -> Columns:
     """The columns that play each role. Roles that the stream lacks are left out."""
     roles = [
         Role.MOTION if channel.unit in _ACCELERATION_UNITS else _role_named(channel.name)
@@ -49,7 +51,11 @@ def find_columns(stream_name: str, channels: Sequence[Channel]) -> Columns:
             found[stream_role] = others
         elif len(channels) == 1:  # Read both ways: each window takes the surer answer.
             found[Role.ECG] = found[Role.PPG] = others
-    return {role: columns[: _MOST_CHANNELS[role]] for role, columns in found.items() if columns}
+    return {
+        role: columns[: _MOST_CHANNELS[role]]
+        for role, columns in found.items()
+        if columns and rate_hz >= LEAST_RATE_HZ[role]
+    }
 
 
 def _role_named(name: str) -> Role | None:

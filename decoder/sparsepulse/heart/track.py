@@ -1,7 +1,6 @@
 """A hidden Markov model of the heart rate: filtered when live, smoothed when offline."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,10 @@ from sparsepulse.signals import Floats
 BPM = np.arange(36.0, 227.0)
 """The states. They reach past 40 and 220, so that a peak at either limit is whole."""
 
-_TAIL_DEGREES = 6
-_JUMP_PROBABILITY = 1e-5  # to any rate at all: how a lost track is found again
+_TAIL_DEGREES = 10
+_JUMP_PROBABILITY = 1e-6  # to any rate at all: how a lost track is found again
 _CLOSE_BPM = 5.0
-_LIVE_EMPHASIS = 0.3  # with no later window to undo its lag, the filter leans on the newest
+_LIVE_EMPHASIS = 0.5  # with no later window to undo its lag, the filter leans on the newest
 _NOISE_EVIDENCE, _EVIDENCE_SPREAD = 1.2, 0.4  # what a track through pure noise collects
 
 
@@ -25,22 +24,6 @@ class Estimate(NamedTuple):
 
 
 NO_SIGNAL = Estimate(np.nan, 0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class HeartRate:
-    """The mean heart rate over windows of 8 s, one every 2 s."""
-
-    time_s: Floats
-    """When each window ends."""
-    bpm: Floats
-    """NaN where a window has no signal."""
-    confidence: Floats
-    """From 0 to 1. Below 0.5, `bpm` is little more than a guess."""
-
-
-def tabulate(stops_s: Sequence[float], estimates: Sequence[Estimate]) -> HeartRate:
-    return HeartRate(np.array(stops_s, float), *np.reshape(estimates, (-1, 2)).T)
 
 
 class RateFilter:

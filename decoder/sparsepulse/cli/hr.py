@@ -1,0 +1,62 @@
+"""`sparsepulse hr`: a recording's heart rate, as CSV."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def hr(
+    recording: Annotated[Path, typer.Argument(metavar="REC.pulse", show_default=False)],
+    out: Annotated[
+        Path, typer.Option("-o", "--out", metavar="OUT.csv", help="The table to write.")
+    ],
+    offline: Annotated[
+        bool, typer.Option("--offline", help="Use later samples too: more accurate in motion.")
+    ] = False,
+    confidence: Annotated[
+        bool, typer.Option("--confidence", help="Add a column of confidences, 0 to 1.")
+    ] = False,
+    ecg: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The ECG channel, if its name does not say.")
+    ] = None,
+    ppg: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The PPG channels, likewise.")
+    ] = None,
+    motion: Annotated[
+        str | None, typer.Option(metavar="X,Y,Z", help="The accelerometer's channels, likewise.")
+    ] = None,
+    solver: Annotated[
+        str, typer.Option(metavar="S", help="The solver for streams of the random matrix.")
+    ] = "auto",
+    force: Annotated[bool, typer.Option("--force", help="Replace OUT.csv if it exists.")] = False,
+) -> None:
+    """Write the heart rate from PPG and motion, or from ECG.
+
+    There is a row for each 8 s window, every 2 s. time_s is the window's end, and bpm is empty
+    where it has no signal.
+    """
+    from sparsepulse.errors import UsageError
+    from sparsepulse.heart import heart_rate
+    from sparsepulse.output import refuse_existing, whole_file
+    from sparsepulse.recording import decode
+
+    if out.exists() and recording.exists() and out.samefile(recording):
+        raise UsageError(f"{out} is the recording itself: choose another name for the table")
+    refuse_existing(out, force)
+    opened = decode(recording)
+    for line in opened.losses:
+        print(f"{recording.name}: {line}", file=sys.stderr)
+    rate = heart_rate(opened, offline=offline, ecg=ecg, ppg=ppg, motion=motion, solver=solver)
+    rows = [("time_s", "bpm", "confidence")] + [
+        (f"{time_s:.0f}", "" if math.isnan(bpm) else f"{bpm:.2f}", f"{sure:.2f}")
+        for time_s, bpm, sure in zip(rate.time_s, rate.bpm, rate.confidence, strict=True)
+    ]
+    with whole_file(out, force=force) as path:
+        path.write_text("".join(",".join(row[: 2 + confidence]) + "\n" for row in rows), "ascii")
+    empty = sum(map(math.isnan, rate.bpm))
+    doubtful = int((rate.confidence < 0.5).sum()) - empty
+    print(f"{out}: {len(rate.bpm)} windows, {doubtful} doubtful, {empty} with no signal")
+    print(rate.source)
