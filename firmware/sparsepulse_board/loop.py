@@ -100,6 +100,9 @@ class Board:
             self._stop()
         elif command == commands.START and argument != self._run:
             self._start(argument)
+        elif command == commands.UNTIL:
+            for stream in self._streams:
+                stream.end_after(argument)
         elif self._run != _IDLE:
             if command == commands.START:
                 outbox.holding = False
@@ -143,10 +146,13 @@ class Board:
         if is_listening and ticks.diff(now_us, self._heard_us) > _HOST_SILENCE_US:
             outbox.holding = True
             outbox.rewind()
-        pause_us = self._sampler.turn_us
+        pause_us, is_sampling = self._sampler.turn_us, False
         for stream in self._streams:
             if stream.is_open:
+                is_sampling = True
                 pause_us = min(pause_us, stream.poll(self._clock))
+        if not is_sampling:  # the run stays, as a host may yet come back for its frames
+            self._sampler.stop()
         return pause_us
 
     def _idle(self, now_us: int) -> int:

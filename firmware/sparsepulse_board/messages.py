@@ -1,4 +1,4 @@
-"""The lines of text with which a board answers (FORMAT.md, "Commands and messages")."""
+"""The lines of text with which a board answers (see COMMANDS.md)."""
 
 import sys
 

@@ -20,6 +20,8 @@ _COUNTER_INTERVAL_S = const(4)
 _CONGESTED_TURN_US = const(10_000)
 _SHARP_US = const(400)
 _SHARP_US_PER_TRY = const(40)
+_NEVER = const(0x20000000)  # more rows or seconds than `end_after` counts
+_SETUP_US = const(20_000)  # an I2C sensor begins to measure within this time of its run
 
 
 class Stream:
@@ -33,6 +35,7 @@ class Stream:
         breathe = self._breathe if sampler.needs_breaths else None
         self.encoder = Encoder(descriptor, number, self._enqueue, breathe, SLICE_ITEMS)
         self._counters = array("i", [0] * layout.COUNTERS)  # each below layout.WRAP
+        self._rows = self._end_row = self._end_s = self._end_us = 0
         self.is_open = False
 
     def begin(self, run: int, queue: "FrameQueue", spare_bytes: int) -> None:
@@ -44,8 +47,17 @@ class Stream:
         self._status_s = -_COUNTER_INTERVAL_S
         self._clock_due_s = self._clock_tries = 0
         self._gap_needs_clock = False
+        self._rows, self._end_row, self._end_s = 0, _NEVER, _NEVER
         self.is_open = True
         self.encoder.start(run)
+
+    def end_after(self, tenths: int) -> None:
+        """End once the stream covers this many tenths of a second."""
+        if self.sensor.has_own_clock:
+            self._end_s, self._end_us = tenths // 10, tenths % 10 * 100_000 + _SETUP_US
+        else:
+            samples, seconds = self.encoder.descriptor.rate
+            self._end_row = min(-(-tenths * samples // (10 * seconds)), _NEVER)
 
     def describe(self, queue: "FrameQueue") -> None:
         """Send the descriptor by another queue, ahead of any backlog."""
@@ -57,7 +69,8 @@ class Stream:
     def poll(self, clock: "ticks.RunClock") -> int:
         """Take what the sensor has. Returns within how many microseconds to poll again."""
         self.sensor.poll(self)
-        if self.sensor.ended:
+        is_over = self._rows >= self._end_row or clock.is_past(self._end_s, self._end_us)
+        if is_over or self.sensor.ended:
             self.finish(clock)
             return 0
         self._breathe()
@@ -77,7 +90,8 @@ class Stream:
         self.is_open = False
         self.encoder.flush()
         self._spare_bytes = 0
-        self._try_clock(clock)
+        if self._rows < self._end_row:  # else the sensor's time has gone on past the last row
+            self._try_clock(clock)
         if self._counters_changed or self.sensor.state != self._counters[layout.STATE]:
             self._send_status(clock)
         self.encoder.finish()
@@ -94,9 +108,13 @@ class Stream:
             if not lowest <= samples[at] <= highest and at // channels != last_clipped:
                 last_clipped = at // channels
                 self._count(layout.CLIPPED, 1)
-        self.encoder.push(samples, 0, rows)
+        self.push(samples, 0, rows)
+
+    def push(self, samples: array, first: int, rows: int) -> None:
+        self.encoder.push(samples, first, self._admit(rows))
 
     def lose(self, rows: int) -> None:
+        rows = self._admit(rows)
         self.encoder.skip(rows)
         self._count(layout.LOST, rows)
         self._gap_needs_clock = True
@@ -107,6 +125,13 @@ class Stream:
 
     def has_room(self) -> bool:
         return self._queue.waiting_bytes() < self._queue.size // 2
+
+    def _admit(self, rows: int) -> int:
+        """How many of the next rows come before the stream's end."""
+        if self._end_row < _NEVER:
+            rows = max(0, min(rows, self._end_row - self._rows))
+        self._rows = min(self._rows + rows, _NEVER - 1)
+        return rows
 
     def _count(self, counter: int, amount: int) -> None:
         self._counters[counter] = (self._counters[counter] + amount) % layout.WRAP

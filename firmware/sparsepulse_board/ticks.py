@@ -53,11 +53,17 @@ class RunClock:
         self.restart(0)
 
     def restart(self, ticks: int) -> None:
-        self.seconds = 0
+        self.seconds = self._microseconds = 0
         self.second_began_us = ticks
 
     def update(self, ticks: int) -> None:
-        whole = ((ticks - self.second_began_us) & MASK) // 1_000_000
+        elapsed_us = (ticks - self.second_began_us) & MASK
+        whole, self._microseconds = elapsed_us // 1_000_000, elapsed_us % 1_000_000
         if whole:
             self.seconds += whole
             self.second_began_us = add(self.second_began_us, whole * 1_000_000)
+
+    def is_past(self, seconds: int, microseconds: int) -> bool:
+        if self.seconds != seconds:
+            return self.seconds > seconds
+        return self._microseconds >= microseconds

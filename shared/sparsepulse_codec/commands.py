@@ -1,4 +1,4 @@
-"""The text that host and board exchange: commands one way, messages the other (see FORMAT.md).
+"""The text that host and board exchange: commands one way, messages the other (see COMMANDS.md).
 
 link.write(build(START, run))                    # on the host
 word, fields = parse_message("hello run=none")
@@ -11,10 +11,12 @@ STOP = 3
 DESCRIBE = 4
 STATS = 5
 ALIVE = 6
+UNTIL = 7
 
 MAX_ARGUMENT = (1 << 28) - 1
 
-_WORDS = (b"", b"hello", b"start", b"stop", b"describe", b"stats", b"alive")
+_WORDS = (b"", b"hello", b"start", b"stop", b"describe", b"stats", b"alive", b"until")
+_WITH_ARGUMENT = (START, UNTIL)
 _PREFIX = b"sp "
 _MAX_LINE_BYTES = 32
 _TRAILER_BYTES = 5  # "*" and four hex digits
@@ -32,13 +34,13 @@ def _checksum(line: "bytes | bytearray", length: int) -> int:
 
 
 def build(command: int, argument: "int | None" = None) -> bytes:
-    """The line that sends `command`. START, and only START, takes an argument: the run id."""
-    if not NONE < command < len(_WORDS) or (command == START) != (argument is not None):
+    """The line that sends `command`. START takes a run id, and UNTIL tenths of a second."""
+    if not NONE < command < len(_WORDS) or (command in _WITH_ARGUMENT) == (argument is None):
         raise ValueError("unknown command, or wrong number of arguments")
     line = _PREFIX + _WORDS[command]
     if argument is not None:
         if not 0 <= argument <= MAX_ARGUMENT:
-            raise ValueError("a run id is from 0 to 2**28 - 1")
+            raise ValueError("an argument is from 0 to 2**28 - 1")
         line += b" " + str(argument).encode()
     crc = _checksum(line, len(line))
     digits = bytes([_HEX_DIGITS[crc >> shift & 15] for shift in (12, 8, 4, 0)])
@@ -78,8 +80,9 @@ class CommandReader:
         for command in range(1, len(_WORDS)):
             if self._matches(_WORDS[command], len(_PREFIX), end):
                 after = len(_PREFIX) + len(_WORDS[command])
-                whole = self._read_argument(after, end) if command == START else after == end
-                return command if whole else NONE
+                if command in _WITH_ARGUMENT:
+                    return command if self._read_argument(after, end) else NONE
+                return command if after == end else NONE
         return NONE
 
     def _matches(self, text: bytes, start: int, end: int) -> bool:

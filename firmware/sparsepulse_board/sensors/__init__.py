@@ -13,6 +13,7 @@ class Sensor:
     channels = 1
     state = SENSOR_OK  # as in a status frame
     problem = ""  # while missing: the cause and the remedy
+    has_own_clock = False  # and so a rate that is not quite the nominal one
     ended = False  # only a replay ends by itself
     turn_us = 40_000  # `poll` must be called this often; 0 if it never has to wait
 

@@ -28,6 +28,7 @@ class ChipError(Exception):
 class FifoSensor(Sensor):
     """A driver supplies the class attributes, `configure` and `fetch`."""
 
+    has_own_clock = True
     address = 0
     lowest = highest = 0  # readings outside these are clipped
     drops_oldest = True  # which samples a full FIFO gives up

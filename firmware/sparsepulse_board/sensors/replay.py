@@ -71,6 +71,6 @@ class Replay(Sensor):
         if is_gap:
             stream.lose(rows)
         else:
-            stream.encoder.push(samples, first, rows)
+            stream.push(samples, first, rows)
         self._first += rows
         return rows
