@@ -48,6 +48,11 @@ SAVED = {
     "decimal commas": TABLE.replace(",", ";").replace(".", ","),
     "quoted decimal commas": '"'
     + TABLE.replace(",", '","').replace(".", ",").replace("\n", '"\n"')[:-1],
+    "commas twice": TABLE.replace(",", ", ").replace(".", ","),
+    "printed bytes": "".join(f"b'{line}\\r\\n'\n" for line in TABLE.splitlines()),
+    "a row a channel": "\n".join(
+        map(",".join, zip(*(r.split(",") for r in TABLE.splitlines()), strict=True))
+    ),
     "trailing separators": TABLE.replace("\n", ",\n") + ",,,\n,,,\n",
     "title": f"Bench test 3\n\nOperator,7\n\n{TABLE}",
     "comments": f"# made by a script\n{HEAD}\n// warm-up done\n{BODY}% end\n",
@@ -84,7 +89,7 @@ def test_one_table_however_it_was_saved(way, read, values):
 
 def test_lines_that_straddle_chunks(read, values, monkeypatch):
     for size in range(500, 520):
-        monkeypatch.setattr(line_reader, "_CHUNK_CHARACTERS", size)
+        monkeypatch.setattr(line_reader, "CHUNK_CHARACTERS", size)
         assert_array_equal(values(read(SAVED["crlf"])), BOTH)
 
 
@@ -99,6 +104,8 @@ def arrival(index):
         lambda i: f"{arrival(i)} -> {RED[i]},{VOLTS[i]}",
         lambda i: f"{arrival(i)} -> red:{RED[i]},ecg:{VOLTS[i]}",
         lambda i: f"{arrival(i)} > Red = {RED[i]}\tECG = {VOLTS[i]} mV",
+        lambda i: f"{arrival(i)} ->  R[{RED[i]}] ECG[{VOLTS[i]}]",
+        lambda i: f'{arrival(i)} -> {{"red": {RED[i]}, "ecg": {VOLTS[i]}}}',
         lambda i: f"[{arrival(i)}] ({RED[i]}, {VOLTS[i]})",
         lambda i: f"{arrival(i)} -> >red:{RED[i]}\n{arrival(i)} -> >ecg:{VOLTS[i]}",
     ],
@@ -189,21 +196,22 @@ def test_openbci(read, values):
 
 
 @pytest.mark.parametrize(
-    ("text", "flag", "settled", "rate_hz", "first"),
+    ("row", "head", "settings", "rate_hz", "first"),
     [
-        (lines(lambda i: RED[i]), "--rate", {"rate_hz": 5}, 5, [1000]),
-        (lines(lambda i: f"7,{5 + i % 4}", "#fs=9\n"), "decimal=comma", {"decimal": "comma"}, 9, [7.5]),
-        (lines(lambda i: f"7,{5 + i % 4}", "#fs=9\n"), "separator=comma", {"separator": "comma"}, 9, [7, 5]),
-        (lines(lambda i: f"4;1,{201 + i}", "#fs=9\n"), "decimal=point", {"decimal": "point"}, 9, [4, 1201]),
-        (lines(lambda i: f"{500 * i},{RED[i]}", "t,a\n"), "time-unit=", {"time_unit": "us"}, 2000, [1000]),
-        (lines(lambda i: f"{i % 60 * 10},{RED[i]}", "ms,a\n"), "time=none", {"time": "none", "rate_hz": 9}, 9, [0, 1000]),
+        (lambda i: RED[i], "", {"rate_hz": 5}, 5, [1000]),
+        (lambda i: f"7,{5 + i % 4}", "#fs=9\n", {"decimal": "comma"}, 9, [7.5]),
+        (lambda i: f"7,{5 + i % 4}", "#fs=9\n", {"separator": "comma"}, 9, [7, 5]),
+        (lambda i: f"4;1,{201 + i}", "#fs=9\n", {"decimal": "point"}, 9, [4, 1201]),
+        (lambda i: f"{500 * i},{RED[i]}", "t,a\n", {"time_unit": "us"}, 2000, [1000]),
+        (lambda i: f"{i},{RED[i]}", "", {"time_unit": "ms"}, 1000, [1000]),
+        (lambda i: f"{i % 60 * 10},7", "#fs=9\nms,a\n", {"time": "none"}, 9, [0, 7]),
     ],
-    ids=["rate", "one number", "two numbers", "thousands", "unit", "clock restarts"],
-)  # fmt: skip
-def test_doubt_names_the_flag_that_settles_it(text, flag, settled, rate_hz, first, read, values):
-    with pytest.raises(Error, match=flag):
-        read(text)
-    signal = read(text, **settled)
+)
+def test_doubt_names_the_flag_that_settles_it(row, head, settings, rate_hz, first, read, values):
+    (key,) = settings
+    with pytest.raises(Error, match="--rate" if key == "rate_hz" else key.replace("_", "-") + "="):
+        read(lines(row, head))
+    signal = read(lines(row, head), **settings)
     assert (signal.rate_hz, values(signal)[0].tolist()) == (rate_hz, first)
 
 

@@ -213,6 +213,11 @@ def _clock(
     arrival = None if options.time == "none" else table.arrival
     column = arrival if time is None else table.columns[time]
     if column is None or table.row_count < 2:
+        if counted and not (options.rate_hz or table.rate_hz):
+            raise UsageError(
+                "a column counts the samples, but gives no rate: pass --rate HZ or, if it is a "
+                "timer, --read time=COLUMN --read time-unit=ms"
+            )
         rate_hz = options.rate(table.rate_hz, "the header", inferred)
         return rate_hz, table.start_time, counted[0] if counted else Gaps.none()
     is_clock = time is None or time in table.clocks

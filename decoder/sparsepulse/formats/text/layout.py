@@ -207,7 +207,9 @@ def _as_header(line: str, separator: str, width: int, measured: list[int]) -> li
         return None
     if width == 1:
         name = split(text, "")[0].strip()
-        titled = re.search(r"[:=`]", name) or (is_comment(line) and " " in name.split(" (")[0])
+        titled = re.search(r"[:=`!]|\b0x|\.\.\.", name) or (
+            is_comment(line) and " " in name.split(" (")[0]
+        )
         return None if titled or len(name) > 40 or name == "EndOfHeader" else [name]
     ways = [split(text, separator), split(line, separator)]
     if separator == " ":

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sparsepulse.errors import InputError
 
-_CHUNK_CHARACTERS = 2**20
+CHUNK_CHARACTERS = 2**20
 _MAX_QUOTED_LINES = 16
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -23,6 +23,7 @@ _PACKED = {
 _STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 _NOT_UTF8 = "some letters are not UTF-8, and are read as cp1252; --read encoding=NAME sets another"
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]{0,20}[mK]")
+_PRINTED_BYTES = re.compile(r"^b'([^'\n]*?)(?:\\r)?(?:\\n)?'$", re.M)  # print(port.readline())
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*(""[^"]*)*$')
 
 
@@ -56,12 +57,12 @@ def read_chunks(path: Path, encoding: str | None, inferred: list[str]) -> Iterat
     with path.open(encoding=encoding, errors=errors, newline="") as file:
         while True:
             try:
-                text = file.read(_CHUNK_CHARACTERS)
+                text = file.read(CHUNK_CHARACTERS)
             except UnicodeError:
                 raise InputError(f"it is not {encoding}: pass --read encoding=NAME") from None
-            if len(rest) > _CHUNK_CHARACTERS // 2:
+            if len(rest) > CHUNK_CHARACTERS // 2:
                 raise InputError("its lines are too long: save it with one row for each sample")
-            ended = len(text) < _CHUNK_CHARACTERS
+            ended = len(text) < CHUNK_CHARACTERS
             if not text.isascii() and (mended := text.translate(_STRAY_BYTES)) != text:
                 text = mended
                 inferred += [] if _NOT_UTF8 in inferred else [_NOT_UTF8]
@@ -71,6 +72,8 @@ def read_chunks(path: Path, encoding: str | None, inferred: list[str]) -> Iterat
             # A CR at the end of a chunk waits for the LF that may follow it.
             held = "\r" if text.endswith("\r") and not ended else ""
             text = text.removesuffix(held).replace("\r\r\n", "\n").replace("\r\n", "\n")
+            if "b'" in text:
+                text = _PRINTED_BYTES.sub(r"\1", text)
             lines = text.replace("\r", "\n").split("\n")
             if not ended:
                 rest = lines.pop() + held

@@ -15,10 +15,10 @@ from sparsepulse.formats.options import ReadOptions
 from sparsepulse.formats.table import Table, table_signal
 from sparsepulse.formats.text import cells
 from sparsepulse.formats.text.layout import Kind, Layout, find_layout
-from sparsepulse.formats.text.lines import read_chunks
+from sparsepulse.formats.text.lines import CHUNK_CHARACTERS, read_chunks
 from sparsepulse.formats.text.preamble import Preamble, openbci_columns, read_moment, read_preamble
 from sparsepulse.formats.text.rows import Rows
-from sparsepulse.formats.text.splitting import MONITOR_PREFIX, is_comment, split
+from sparsepulse.formats.text.splitting import MONITOR_PREFIX, is_comment, split, transposed
 from sparsepulse.signals import Signal
 
 _SPOOL_BYTES = 2**25
@@ -29,6 +29,9 @@ def read_text(path: Path, options: ReadOptions) -> list[Signal]:
     inferred: list[str] = []
     chunks = read_chunks(path, options.encoding, inferred)
     head = next(chunks)
+    if path.stat().st_size < CHUNK_CHARACTERS and (turned := transposed(head, options)):
+        head = turned
+        inferred.append("each of its few long lines is read as a channel")
     monitored = sum(bool(MONITOR_PREFIX.match(line)) for line in head[:400]) > len(head[:400]) / 4
     lines = _without_prefixes(head)[0] if monitored else head
     layout = find_layout(lines, options)

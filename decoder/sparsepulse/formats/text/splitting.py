@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sparsepulse.errors import UsageError
 from sparsepulse.formats.options import SEPARATORS, ReadOptions
-from sparsepulse.formats.text.cells import is_date, is_number, is_stamp, tidy
+from sparsepulse.formats.text.cells import is_date, is_missing, is_number, is_stamp, tidy
 
 MONITOR_PREFIX = re.compile(
     r"\s*(\"?)(?:(\d\d?:\d\d:\d\d[.,:]\d{3}) ?-?>|\[(\d\d?:\d\d:\d\d[.:]\d{3})\]) ?"
@@ -16,12 +16,15 @@ MONITOR_PREFIX = re.compile(
 
 _COMMENT = re.compile(r"\s*(#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//|```|~~~)")
 _VALUE = r"(?:[-+−]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|-?inf|ovf)(?![\d.]|:\d)"
+_BINDER = r"[\"']?\s?[:=]\s*|\[(?=[-\d.]+\](?![\"']?\s?[:=]))"  # a:1, a=1, "a": 1 or a[1]
 _PAIR = re.compile(
-    rf"(?<!\w)([^\W\d][\w ()\[\]/%.-]{{0,40}}?)\s?[:=]\s*({_VALUE}(?:[ ,;\t]+{_VALUE})*)", re.I
+    rf"(?<!\w)([^\W\d][\w ()\[\]/%.-]{{0,40}}?)(?:{_BINDER})({_VALUE}(?:[ ,;\t]+{_VALUE})*)", re.I
 )
 _LEADING_VALUE = re.compile(rf"\s*({_VALUE})[ ,;\t]", re.I)
 # A printed list or tuple. One number in round brackets is a negative one.
 _SEQUENCE = re.compile(r"\[([^\[\]]+)\]|\((?![\d.]+(?:,\d+)?\))([^()]+)\)")
+_SPACED = re.compile(r"-?\d+(,\d+)?(, +-?\d+(,\d+)?)+")
+_MAX_ROW_CHANNELS = 64
 _TWO_INTEGERS = re.compile(r"(-?\d+),(\d+)")
 
 
@@ -40,7 +43,7 @@ def split(line: str, separator: str) -> list[str]:
     if separator != ";":
         line = line.removesuffix(";")
     if '"' in line and len(line) < csv.field_size_limit():
-        delimiter = separator or "\x1f"
+        delimiter = separator[:1] or "\x1f"
         line = line.strip() if separator == " " else line
         try:
             return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -57,6 +60,10 @@ def find_separator(lines: list[str], options: ReadOptions) -> str:
     if options.separator:
         return SEPARATORS[options.separator]
 
+    # In 0,04, 5,12 the zero shows that commas without a space are decimal.
+    if any(re.search(r"\d,0\d", line) for line in lines) and all(map(_SPACED.fullmatch, lines)):
+        return ", "
+
     def merit(separator: str) -> tuple[float, int]:
         cells = [tidy(cell) for line in lines for cell in split(line, separator)]
         numeric = [cell for cell in cells if re.search(r"\d", cell)]
@@ -71,6 +78,20 @@ def find_separator(lines: list[str], options: ReadOptions) -> str:
         quoted = any('"' in line for line in lines)
         return "," if quoted else "" if comma_is_decimal(lines, options) else separator or ","
     return separator
+
+
+def transposed(lines: list[str], options: ReadOptions) -> list[str] | None:
+    """The lines turned into columns, if they are a few long rows: one for each channel."""
+    rows = [line for line in lines if line.strip() and not is_comment(line)]
+    if not 0 < len(rows) <= _MAX_ROW_CHANNELS or min(map(len, rows)) < 2 * _MAX_ROW_CHANNELS:
+        return None
+    separator = find_separator([re.sub(r"[^,;\s]*$", "0", row[:2000]) for row in rows], options)
+    table = [split(row.strip().rstrip(",;"), separator) for row in rows]
+    if len(set(map(len, table))) > 1 or len(table[0]) <= max(_MAX_ROW_CHANNELS, 8 * len(rows)):
+        return None
+    if not all(is_number(tidy(row[1])) or is_missing(tidy(row[1])) for row in table):
+        return None
+    return [separator.join(column) for column in zip(*table, strict=True)] + [""]
 
 
 def comma_is_decimal(lines: list[str], options: ReadOptions) -> bool:
