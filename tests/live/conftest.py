@@ -6,13 +6,35 @@ from types import SimpleNamespace
 import bleak
 import pytest
 
-from sparsepulse.live import ble_link
+from sparsepulse.live import ble_link, capture, conversation, display, links, session
 from tests.live import virtual_radio
+from tests.live.rig import Rig
 
 
-@pytest.fixture(autouse=True)
-def _private_config(tmp_path, monkeypatch):
-    monkeypatch.setenv("SPARSEPULSE_CONFIG", str(tmp_path / "config"))
+@pytest.fixture
+def make_rig(monkeypatch):
+    """Builds a rig, and makes it the host's clock and the board at every port."""
+
+    def make(*arguments, **options):
+        rig = Rig(*arguments, **options)
+        for module in (session, capture, display):
+            monkeypatch.setattr(module, "time", rig)
+        monkeypatch.setattr(conversation, "datetime", rig)
+        monkeypatch.setattr(session, "RETRY_S", 0)
+        monkeypatch.setattr(links, "SerialLink", lambda *_: rig)
+        return rig
+
+    return make
+
+
+@pytest.fixture
+def rig(make_rig):
+    return make_rig()
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.pulse"
 
 
 @pytest.fixture

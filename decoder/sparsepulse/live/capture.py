@@ -33,6 +33,7 @@ class CaptureStatus:
     damaged_frames: int
     bpm: float
     confidence: float
+    resets: int = 0
 
 
 class Capture:
@@ -86,6 +87,7 @@ class Capture:
             damaged_frames=session.conversation.damaged_frames,
             bpm=self._heart.bpm if session.away_since is None else math.nan,
             confidence=self._heart.confidence,
+            resets=session.conversation.resets,
         )
 
     def _decode(self) -> None:

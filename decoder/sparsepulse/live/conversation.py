@@ -15,7 +15,9 @@ from sparsepulse.live.run import Run, TimedFrame
 from sparsepulse.live.tally import Tally
 from sparsepulse.recording.frames import FrameReader
 from sparsepulse.recording.records import (
+    Data,
     Description,
+    End,
     Message,
     Record,
     marker_frame,
@@ -56,7 +58,7 @@ class Conversation:
         self.run: Run | None = None
         self.start_time: datetime | None = None
         self.tallies: dict[str, Tally] = {}
-        self.damaged_frames = 0
+        self.damaged_frames = self.resets = 0
         self.asked_at: float | None = None
         """Since when a question has gone unanswered."""
         self._seconds = math.inf if seconds is None else seconds  # left when the run began
@@ -68,6 +70,7 @@ class Conversation:
         self._descriptors: dict[int, bytes] = {}
         self._spoke_at = self._heard_at = self._restarted_at = -math.inf
         self._is_probing = False
+        self._damaged_in_a_row = 0
         self._broken_at: float | None = None
 
     @property
@@ -152,7 +155,7 @@ class Conversation:
     def _start_command(self, run: Run) -> bytes:
         line = commands.build(commands.START, run.id)
         seconds = self._seconds if run is self.run else self.seconds_left
-        if 10 * seconds <= commands.MAX_ARGUMENT and hasattr(commands, "UNTIL"):
+        if 10 * seconds <= commands.MAX_ARGUMENT:
             line += commands.build(commands.UNTIL, max(1, math.ceil(round(10 * seconds, 6))))
         return line
 
@@ -214,13 +217,16 @@ class Conversation:
         if earlier:
             elapsed_s = max(earlier.sampled_s, run.began_at - earlier.began_at)
             run.origin_s = earlier.origin_s + elapsed_s
+            self.resets += 1
+            self.damaged_frames -= self._damaged_in_a_row  # they were its boot text
+            self._damaged_in_a_row = 0
             self._notify("the board was reset: the recording goes on after a gap")
             self.mark("board reset", run.began_at)
         self._broken_at = None
         self._enter(Phase.RUNNING)
         self._reader = FrameReader()
         for description in run.own(self._reader.feed(b"".join(self._descriptors.values()))):
-            run.take(description, 0, now)
+            run.count(description)
         self.tallies |= {tally.description.name: tally for tally in run.tallies.values()}
         is_ours = False
         for frame in self._held:
@@ -236,18 +242,22 @@ class Conversation:
             self._keep(frame)
         if not records:
             self.damaged_frames += 1
+            self._damaged_in_a_row += 1
             return
+        self._damaged_in_a_row = 0
         self._is_probing &= describes
         if self.phase is Phase.RESUMING and describes:
             self._resume(now)
-        if self.phase not in (Phase.RUNNING, Phase.STOPPING):
-            return  # it comes again, in its turn
-        self._heard_at, self.asked_at = now, None
+        # Before the board has gone back, a frame is out of turn: it comes again after those missed.
+        is_in_turn = self.phase in (Phase.RUNNING, Phase.STOPPING)
         for record in run.own(records):
-            if timed := run.take(
-                record, 0 if self._is_probing else len(frame) // len(records), now
-            ):
+            if is_in_turn or not isinstance(record, End):
+                run.count(record, 0 if self._is_probing else len(frame) // len(records))
+            if is_in_turn and isinstance(record, Data) and (timed := run.timed(record, now)):
                 self._deliver(timed)
+        if not is_in_turn:
+            return
+        self._heard_at, self.asked_at = now, None
         if run.has_ended:
             self._enter(Phase.DONE)
         elif self.phase is Phase.RUNNING and run.sampled_s > self._seconds + REPEAT_S:

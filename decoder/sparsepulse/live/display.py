@@ -29,7 +29,9 @@ def status_lines(status: CaptureStatus) -> list[str]:
     width = max((len(stream.name) for stream in status.streams), default=0)
     parts = [f"link {status.bits_per_s:,.0f} bit/s" if status.is_connected else "reconnecting"]
     if status.damaged_frames:
-        parts.append(f"{status.damaged_frames} damaged frames")
+        parts.append(f"{status.damaged_frames:,} damaged")
+    if status.resets:
+        parts.append(f"{status.resets:,} reset{'s' * (status.resets > 1)}")
     if not math.isnan(status.bpm):
         doubt = "" if status.confidence >= _SURE else " (unsure)"
         parts.append(f"heart rate {status.bpm:.0f} BPM{doubt}")
@@ -50,7 +52,9 @@ def loss_lines(status: CaptureStatus) -> list[str]:
     ]
     lines += [f"{stream.name}: no samples" for stream in status.streams if not stream.received]
     if status.damaged_frames:
-        lines.append(f"{status.damaged_frames} frames arrived damaged: check the cable")
+        lines.append(f"damaged frames: {status.damaged_frames:,}; check the cable and its plugs")
+    if status.resets:
+        lines.append(f"resets of the board: {status.resets:,}; each is a gap. Check its power")
     return lines
 
 

@@ -33,6 +33,7 @@ class Run:
         self.tallies: dict[int, Tally] = {}
         self._earlier = earlier
         self._leads: deque[float] = deque(maxlen=_RECENT_FRAMES)
+        self._stops: dict[int, int] = {}
         self._stops_s: dict[int, float] = {}
 
     def own(self, records: Iterable[Record]) -> list[StreamRecord]:
@@ -40,25 +41,28 @@ class Run:
         of_streams = [record for record in records if isinstance(record, StreamRecord)]
         return [record for record in of_streams if _description(record).run == self.id]
 
-    def take(self, record: StreamRecord, size: int, now: float) -> TimedFrame | None:
-        """Count a record of this run; return it with its times if it holds new samples."""
+    def count(self, record: StreamRecord, size: int = 0) -> None:
         description = _description(record)
         stream = description.stream
         if stream not in self.tallies:
             self.tallies[stream] = Tally(description, self._earlier.get(description.name))
         tally = self.tallies[stream]
         tally.byte_count += size
-        expected = tally.next_index
-        if isinstance(record, Description) or not tally.take(record):
-            return None
-        if not isinstance(record, Data):
+        if not isinstance(record, Description):
+            tally.take(record)
+
+    def timed(self, record: Data, now: float) -> TimedFrame | None:
+        """The frame with its times, unless it lies behind one that was timed before."""
+        stream = record.description.stream
+        tally, expected = self.tallies[stream], self._stops.get(stream, 0)
+        if record.first < expected:
             return None
         # Each clock frame corrects the time a little. Frames that adjoin share the correction out.
         start_s = tally.time_s(record.first)
         if record.first == expected:
             start_s = self._stops_s.get(stream, start_s)
-        stop_s = max(tally.time_s(tally.next_index), start_s + record.count / tally.rate_hz / 2)
-        self._stops_s[stream] = stop_s
+        stop_s = max(tally.time_s(record.stop), start_s + record.count / tally.rate_hz / 2)
+        self._stops[stream], self._stops_s[stream] = record.stop, stop_s
         self._leads.append(stop_s - now)
         return TimedFrame(record, self.origin_s + start_s, self.origin_s + stop_s, tally.rate_hz)
 

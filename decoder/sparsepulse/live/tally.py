@@ -1,5 +1,6 @@
 """Running totals, clock and health of one stream, in constant memory."""
 
+from collections import deque
 from dataclasses import dataclass
 
 from sparsepulse.boards.greeting import printable
@@ -9,6 +10,7 @@ from sparsepulse_codec import layout
 _LEAST_CLOCK_SPAN_S = 0.9
 _WRONG_RATE = 0.05  # an ADXL345's own clock may be 4% off
 _RECENT_S = 10.0  # a board reports a counter that keeps rising every 4 s
+_KEPT_GAPS = 256  # a board sends again only its latest frames
 _COUNTED = {layout.CLIPPED: "clipping", layout.LATE: "late samples"}
 _STATES = {layout.LEAD_OFF: "lead-off", layout.SENSOR_MISSING: "sensor missing"}
 
@@ -39,17 +41,17 @@ class Tally:
         self._values: int = predecessor._values if predecessor else 0
         self._earlier = predecessor.status() if predecessor else None
         self._received = 0
+        self._gaps: deque[range] = deque(maxlen=_KEPT_GAPS)
         self._first_clock: Clock | None = None
         self._last_clock: Clock | None = None
         self._counters = [0] * layout.COUNTERS
         self._counted_at = 0
         self._rose_at: dict[int, int] = {}
 
-    def take(self, record: Data | Clock | Status | End) -> bool:
-        """Count a record. Returns False for one that was sent again."""
+    def take(self, record: Data | Clock | Status | End) -> None:
+        """Count a record, unless it has come before."""
         match record:
-            case Data() if record.first >= self.next_index:
-                self.next_index = record.stop
+            case Data() if self._claim(record):
                 self._received += record.count
                 self._values += record.count * len(self.description.channels)
             case Clock() if not self._last_clock or record.time_s > self._last_clock.time_s:
@@ -60,11 +62,25 @@ class Tally:
                         self._rose_at[counter] = record.index
                 self._counters, self._counted_at = list(record.counters), record.index
             case End():
-                self.next_index = max(self.next_index, record.index)
+                self._reach(record.index)
                 self.has_ended = True
-            case _:
-                return False
-        return True
+
+    def _reach(self, index: int) -> None:
+        if index > self.next_index:
+            self._gaps.append(range(self.next_index, index))
+            self.next_index = index
+
+    def _claim(self, frame: Data) -> bool:
+        """Whether its samples are new: the next ones, or those of a gap."""
+        self._reach(frame.first)
+        if frame.first == self.next_index:
+            self.next_index = frame.stop
+            return True
+        gap = next((gap for gap in self._gaps if frame.first in gap), None)
+        if gap:
+            self._gaps.remove(gap)
+            self._gaps += filter(None, (range(gap.start, frame.first), range(frame.stop, gap.stop)))
+        return bool(gap)
 
     @property
     def rate_hz(self) -> float:
