@@ -1,0 +1,1 @@
+"""The published experiments, repeated: one module a paper. Run `python -m tools.bench_papers`."""
