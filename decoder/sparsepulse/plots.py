@@ -21,13 +21,16 @@ _MOST_SAMPLES = 20_000
 _MOST_CHANNELS = 4  # of one stream
 
 
+def refuse_unknown_format(path: Path) -> None:
+    if path.suffix[1:].lower() not in FigureCanvasAgg.get_supported_filetypes():
+        raise UsageError(f"cannot draw {path.name}: end its name in .png, .svg or .pdf")
+
+
 def save_comparison(
     pairs: Sequence[tuple[Signal, Stream]], path: Path, *, force: bool = False
 ) -> None:
     """A few seconds from the middle of each stream, a row for each of its first channels."""
-    kinds = FigureCanvasAgg.get_supported_filetypes()
-    if path.suffix[1:].lower() not in kinds:
-        raise UsageError(f"cannot draw {path.name}: end its name in .png, .svg or .pdf")
+    refuse_unknown_format(path)
     rows = [
         (signal, stream, at)
         for signal, stream in pairs
