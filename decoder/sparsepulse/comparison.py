@@ -70,6 +70,7 @@ def lines(signal: Signal, stream: Stream) -> Iterator[str]:
             yield f"  {channel.name}: exact (PRD 0%, PRDN 0%)"
         else:
             yield (
-                f"  {channel.name}: PRD {errors.prd[at]:.2f}%, PRDN {errors.prdn[at]:.2f}%, RMS error "
-                f"{amount(errors.rms[at], channel)}, largest {amount(errors.peak[at], channel)}"
+                f"  {channel.name}: PRD {errors.prd[at]:.2f}%, PRDN {errors.prdn[at]:.2f}%, "
+                f"RMS error {amount(errors.rms[at], channel)}, "
+                f"largest {amount(errors.peak[at], channel)}"
             )

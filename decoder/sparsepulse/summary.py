@@ -85,9 +85,10 @@ def _stream_lines(stream: Stream) -> Iterator[str]:
         if math.isnan(rms):
             yield f"  {channel.name}: this solver gives no error estimate"
         else:
+            worst_s = spans[column.argmax(), 0] / stream.rate_hz
             yield (
                 f"  {channel.name}: estimated RMS error {amount(rms, channel)}; worst frame "
-                f"{amount(column.max(), channel)} at {spans[column.argmax(), 0] / stream.rate_hz:.0f} s"
+                f"{amount(column.max(), channel)} at {worst_s:.0f} s"
             )
 
 

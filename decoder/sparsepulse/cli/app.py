@@ -5,7 +5,7 @@ import importlib.util
 import io
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
@@ -30,6 +30,8 @@ COMMANDS = (
     "tune",
     "train",
 )
+# Typer exports only this subclass of the error that its parser raises.
+_ParserError = cast("type[typer.BadParameter]", typer.BadParameter.__base__)
 
 
 def _print_version(wanted: bool) -> None:
@@ -47,12 +49,7 @@ def _options(
 
 
 def build() -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        no_args_is_help=True,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-    )
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_options)
     for name in COMMANDS:
         if importlib.util.find_spec(f"sparsepulse.cli.{name}"):
@@ -66,14 +63,23 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # The solvers' matrices are small, so BLAS threads would only wait on each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # With no list given, Typer also expands wildcards, which Windows shells leave to programs.
+    sys.exit(run(None if sys.argv[1:] else ["--help"]))
+
+
+def run(arguments: list[str] | None) -> int:
+    """Carry out a command line, and return its exit status."""
     try:
-        build()(prog_name="sparsepulse")
+        return build()(arguments, prog_name="sparsepulse", standalone_mode=False) or 0
+    except _ParserError as error:
+        command = error.ctx.command_path if error.ctx else "sparsepulse"
+        return _fail(f"{error.format_message()} See `{command} --help`.", 2)
     except Error as error:
-        _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+        return _fail(str(error), 2 if isinstance(error, UsageError) else 1)
     except MemoryError:
-        _fail("out of memory: close other programs, or work on a shorter file", 1)
+        return _fail("out of memory: close other programs, or work on a shorter file", 1)
 
 
-def _fail(reason: str, status: int) -> None:
+def _fail(reason: str, status: int) -> int:
     warn([f"sparsepulse: {reason}"])
-    sys.exit(status)
+    return status

@@ -1,0 +1,39 @@
+# Every target sets up what it needs in .venv. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint benchmarks
+
+demo: .venv/installed
+	$(BIN)/sparsepulse demo --out demo-output --force
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest --quiet --numprocesses auto --dist worksteal
+
+lint: .venv/installed-train
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+	$(BIN)/python -m tools.check_firmware
+
+# DATA is the folder of recordings that docs/benchmarks/README.md describes.
+benchmarks: .venv/installed-train
+	$(BIN)/python -m tools.benchmarks "$(DATA)" $(ONLY)
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | .venv/pyvenv.cfg
+	$(PIP) --editable .
+	touch $@
+
+# The development tools include Node, which runs the emulator and 32-bit MicroPython.
+.venv/installed-dev: pyproject.toml tools/js/package.json | .venv/pyvenv.cfg
+	$(PIP) --editable ".[dev]"
+	$(BIN)/npm install --prefix tools/js --no-package-lock --no-audit --no-fund
+	touch $@ .venv/installed
+
+.venv/installed-train: .venv/installed-dev
+	$(PIP) torch==2.13.0
+	touch $@
