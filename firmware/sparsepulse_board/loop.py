@@ -107,8 +107,11 @@ class Board:
             if command == commands.START:
                 outbox.holding = False
                 outbox.rewind()
+            has_backlog = outbox.frames.waiting_bytes()
             for stream in self._streams:
                 stream.describe(outbox.replies)
+                if not (stream.is_open or has_backlog):  # its end frame may have been damaged
+                    stream.encoder.finish()
 
     def _start(self, run: int) -> None:
         self._sampler.stop()

@@ -4,6 +4,7 @@ python -m tools.pico.emulator IMAGE.uf2       # prints the port; Ctrl-C ends it
 """
 
 import json
+import os
 import shutil
 import struct
 import subprocess
@@ -17,9 +18,15 @@ from typing import Any, Self
 from tools.pico.drive import make_drive
 
 _SCRIPT = Path(__file__).parents[1] / "js" / "pico.mjs"
+_IMAGES_VARIABLE = "SPARSEPULSE_UF2"
 
 ACCELEROMETER_CLOCK = 1.02  # of nominal
 SINE_HZ = 1.25  # on GP26
+
+
+def named_images() -> list[Path]:
+    """The UF2 files in SPARSEPULSE_UF2, which lists them as PATH does."""
+    return [Path(name) for name in os.environ.get(_IMAGES_VARIABLE, "").split(os.pathsep) if name]
 
 
 def is_circuitpython(image: Path) -> bool:
@@ -44,12 +51,16 @@ class Pico:
                 text=True,
                 bufsize=1,
             )
-            self.url = f"socket://127.0.0.1:{self._answer()['port']}"
+            self.port: int = self._answer()["port"]
+        self.url = f"socket://127.0.0.1:{self.port}"
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._process.communicate()
 
     def control(self, word: str) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def conversion_rate_hz(inputs: "list[tuple[int, int]]") -> int:
 class DmaSampler(Sampler):
     def __init__(self, port: "Port", inputs: "list[tuple[int, int]]") -> None:
         super().__init__(port)
-        is_rp2350 = "RP2350" in sys.implementation._machine
+        is_rp2350 = "RP2350" in getattr(sys.implementation, "_machine", "")
         self._adc, self._request = (0x400A0000, 48) if is_rp2350 else (0x4004C000, 36)
         self._rate_hz = conversion_rate_hz(inputs)
         pins = sorted({pin for pin, _ in inputs})
@@ -75,7 +75,7 @@ class DmaSampler(Sampler):
         self._dmas = ()
 
     def start(self) -> int:
-        self.stop()
+        self._quieten()
         adc = self._adc
         self._dmas = first, second = rp2.DMA(), rp2.DMA()
         for dma, other in ((second, first), (first, second)):
@@ -101,6 +101,10 @@ class DmaSampler(Sampler):
         return self._port.now_us()
 
     def stop(self) -> None:
+        if self._dmas:
+            self._quieten()
+
+    def _quieten(self) -> None:
         """Leave the ADC as `machine.ADC` expects it, and DMA unable to touch memory."""
         adc = self._adc
         mem32[adc + _CS] = _CS_ENABLE

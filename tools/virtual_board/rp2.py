@@ -1,0 +1,106 @@
+"""The RP2040's free-running ADC and chained DMA, in virtual time, for the real `DmaSampler`."""
+
+import sys
+
+from sparsepulse_board import TYPE_CHECKING
+
+from tools.virtual_board.hardware import VirtualPort
+
+if TYPE_CHECKING:
+    from array import array
+
+    from sparsepulse_board.samplers import Sampler
+
+    from tools.virtual_board.chips import Chip
+
+_CS, _DIV = 0x00, 0x10
+_START_MANY = 1 << 3
+_READY_OR_EMPTY = 1 << 8
+_ADDRESS = 0x20001230  # of the sampler's memory: aligned as the heap is, and no better
+
+
+class Dma:
+    """As much of `rp2.DMA` as two channels that chain to each other need."""
+
+    def __init__(self, port: "Rp2Port") -> None:
+        self._port = port
+        self.channel = port.open_channels
+        port.open_channels += 1
+
+    def pack_ctrl(self, ring_size: int = 0, **_: int) -> int:
+        return ring_size
+
+    def config(self, write: int, count: int, ctrl: int, **_: int) -> None:
+        self._port.aim(write, 1 << ctrl, count)
+
+    def active(self, _: bool = True) -> bool:
+        return self._port.made // self._port.transfers == self.channel
+
+    @property
+    def count(self) -> int:
+        port = self._port
+        return port.transfers - port.made % port.transfers if self.active() else 0
+
+    def close(self) -> None:
+        self._port.open_channels -= 1
+
+
+class Rp2Port(VirtualPort):
+    """Conversion k reads k % 4096. It is also the modules `rp2`, `uctypes` and `machine`."""
+
+    refills = True  # if not, the ring keeps its first filling, which saves time
+
+    def __init__(self, chips: "list[Chip]", first_tick: int = 0) -> None:
+        super().__init__(chips, first_tick)
+        self.mem32 = self
+        self.open_channels = 0
+        self.is_converting = False
+        self.made = 0  # conversions, modulo both channels' transfers
+        self._rate_hz = self._millionths = 0
+
+    def open_sampler(self, inputs: "list[tuple[int, int]]") -> "Sampler":
+        name = "sparsepulse_board.samplers.rp2_dma"
+        stand_ins = ("rp2", "uctypes", "machine")
+        for module in stand_ins:
+            sys.modules[module] = self
+        __import__(name)
+        sampler = sys.modules[name].DmaSampler(self, inputs)
+        for module in (name,) + stand_ins:  # noqa: RUF005 (MicroPython has no starred displays)
+            del sys.modules[module]
+        return sampler
+
+    def DMA(self) -> Dma:
+        return Dma(self)
+
+    def addressof(self, memory: "array") -> int:
+        self._memory = memory
+        return _ADDRESS
+
+    def aim(self, address: int, ring_bytes: int, transfers: int) -> None:
+        assert address % ring_bytes == 0, "DMA wraps only in a ring that is aligned to its size"
+        self._start, self._length = (address - _ADDRESS) // 2, ring_bytes // 2
+        self.transfers = transfers
+        self.made = self._millionths = 0
+        for index in range(self._length):
+            self._memory[self._start + index] = 1024 + abs(2 * index - self._length)
+
+    def __getitem__(self, address: int) -> int:
+        return _READY_OR_EMPTY
+
+    def __setitem__(self, address: int, value: int) -> None:
+        if address & 0xFF == _CS:
+            self.is_converting = bool(value & _START_MANY)
+        elif address & 0xFF == _DIV and value:
+            assert value >> 24 == 0, "the divider has 16 whole bits"
+            self._rate_hz = (2 * 48_000_000 * 256 // (value + 256) + 1) // 2
+
+    def pass_time(self, microseconds: int) -> None:
+        VirtualPort.pass_time(self, microseconds)
+        if not self.is_converting:
+            return
+        self._millionths += microseconds * self._rate_hz
+        count, self._millionths = self._millionths // 1_000_000, self._millionths % 1_000_000
+        if self.refills:
+            for made in range(self.made + max(0, count - self._length), self.made + count):
+                self._memory[self._start + made % self._length] = made % 4096
+        self.made = (self.made + count) % (2 * self.transfers)
