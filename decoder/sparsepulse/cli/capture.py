@@ -2,7 +2,7 @@
 
 import signal
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +26,10 @@ def capture(
         float | None,
         typer.Option(metavar="S", help="Stop after this much of the board's time, not at Ctrl-C."),
     ] = None,
+    view: Annotated[bool, typer.Option("--view", help="Show the traces in a window.")] = False,
+    lsl: Annotated[
+        bool, typer.Option("--lsl", help="Publish the streams on the Lab Streaming Layer.")
+    ] = False,
     baud: Annotated[int, typer.Option(min=1, help="For a UART adapter.")] = 115200,
     force: Annotated[bool, typer.Option("--force", help="Replace the output.")] = False,
 ) -> None:
@@ -33,16 +37,24 @@ def capture(
     from sparsepulse.live.capture import Capture
     from sparsepulse.live.display import Display, loss_lines, status_lines
     from sparsepulse.live.links import choose_link
+    from sparsepulse.live.lsl import Outlets
+    from sparsepulse.view.live import LiveView
 
     link = choose_link(port, ble, baud)
     running = Capture(link, output, force=force, seconds=seconds)
     display = Display(running)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with running, suppress(KeyboardInterrupt):
-        greeting = running.session.conversation.greeting
-        board = greeting.describe() if greeting else "the board"
-        print(f"Recording {board} at {link.name}. Ctrl-C stops.", file=sys.stderr)
-        display.follow()
+    with ExitStack() as stack:
+        outlets = stack.enter_context(Outlets(running, markers=view)) if lsl else None
+        on_marker = outlets.mark if outlets else None
+        window = stack.enter_context(LiveView(running, output.name, on_marker)) if view else None
+        with running, suppress(KeyboardInterrupt):
+            for live_output in filter(None, (outlets, window)):
+                live_output.begin()
+            greeting = running.session.conversation.greeting
+            board = greeting.describe() if greeting else "the board"
+            print(f"Recording {board} at {link.name}. Ctrl-C stops.", file=sys.stderr)
+            display.follow()
     status = display.show_news()
     print(*status_lines(status), f"Saved {output} ({output.stat().st_size:,} bytes).", sep="\n")
     for line in loss_lines(status):

@@ -1,0 +1,162 @@
+"""A capture's streams as Lab Streaming Layer outlets."""
+
+import threading
+import time
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from sparsepulse import __version__
+from sparsepulse.boards.greeting import printable
+from sparsepulse.errors import Error
+from sparsepulse.extras import require
+from sparsepulse.heart.roles import Role, find_columns
+from sparsepulse.live.blocks import Block
+from sparsepulse.live.capture import Capture
+from sparsepulse.live.run import Run
+from sparsepulse.recording.records import Description
+from sparsepulse.signals import Channel, Floats, Marker
+
+MOST_SLEW = 2e-4  # several times the error of a crystal
+_LINGER_S = 1.0  # liblsl discards what it has not sent when an outlet goes
+_MOST_FLOAT32_BITS = 20
+_TYPES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.MOTION: "Accelerometer"}
+
+
+@dataclass
+class Stamper:
+    """Turns the board's time into LSL's, by an offset that follows the drift between the clocks.
+
+    Arrival can move the offset by `MOST_SLEW` at most, so bunched frames cannot bunch the stamps.
+    """
+
+    offset_s: float
+    last_s: float
+
+    def stamp(self, times_s: Floats, observed_offset_s: float) -> Floats:
+        allowed_s = MOST_SLEW * np.maximum(times_s - self.last_s, 0)
+        offsets_s = self.offset_s + np.clip(
+            observed_offset_s - self.offset_s, -allowed_s, allowed_s
+        )
+        self.offset_s, self.last_s = float(offsets_s[-1]), float(times_s[-1])
+        return times_s + offsets_s
+
+
+class Outlets:
+    """Enter it before the capture, and call `begin` once that streams."""
+
+    def __init__(self, capture: Capture, *, markers: bool = False) -> None:
+        try:
+            self._lsl = require("pylsl", "lsl")
+        except RuntimeError as error:
+            raise Error(
+                "pylsl cannot load liblsl: run pip install -U pylsl, or install liblsl and put "
+                "its path in PYLSL_LIB"
+            ) from error
+        self._conversation = capture.session.conversation
+        self._has_markers = markers
+        self._outlets: dict[tuple[str, tuple[Channel, ...]], Any] = {}
+        self._marker_outlet: Any = None
+        self._runs: list[Run] = []
+        self._stampers: dict[tuple[str, Run], Stamper] = {}
+        self._lock = threading.Lock()
+        self._lsl_minus_host_s = self._lsl.local_clock() - time.monotonic()
+        capture.listen(self._push)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        outlets = filter(None, [*self._outlets.values(), self._marker_outlet])
+        if any(outlet.have_consumers() for outlet in outlets):
+            time.sleep(_LINGER_S)
+        self._outlets.clear()
+        self._marker_outlet = None
+
+    def begin(self) -> None:
+        """Open the outlets now, so that inlets can join before the first frame."""
+        try:
+            self._open_outlets()
+        except RuntimeError as error:
+            raise Error(f"LSL {error} Check the ports and addresses in lsl_api.cfg") from error
+
+    def mark(self, marker: Marker) -> None:
+        """Send a marker that was set just now."""
+        self._marker_outlet.push_sample([marker.text])
+
+    def _open_outlets(self) -> None:
+        with self._lock:
+            if (run := self._conversation.run) and run not in self._runs:
+                self._runs.append(run)
+            for tally in list(self._conversation.tallies.values()):
+                key = tally.description.name, tally.description.channels
+                if key not in self._outlets:
+                    self._outlets[key] = self._lsl.StreamOutlet(self._info(tally.description))
+            if self._has_markers and not self._marker_outlet:
+                info = self._new_info("markers", "Markers", 1, 0.0, "string")
+                self._marker_outlet = self._lsl.StreamOutlet(info)
+
+    def _push(self, block: Block) -> None:
+        self._open_outlets()
+        # After a reset, blocks of the run before may still be waiting.
+        begun = [run for run in self._runs if run.origin_s <= block.times_s[-1]]
+        run, now = (begun or self._runs)[-1], time.monotonic()
+        stamper = self._stampers.setdefault(
+            (block.stream, run), Stamper(run.began_at - run.origin_s, run.origin_s)
+        )
+        stamps = stamper.stamp(block.times_s, now - run.origin_s - run.time_s(now))
+        outlet = self._outlets[block.stream, block.channels]
+        outlet.push_chunk(block.physical.tolist(), (stamps + self._lsl_minus_host_s).tolist())
+
+    def _new_info(self, name: str, kind: str, count: int, rate_hz: float, value_type: str) -> Any:
+        greeting = self._conversation.greeting
+        board = greeting.fields if greeting else {}
+        source_id = printable(f"sparsepulse-{board.get('id', '')}-{name}")
+        name = printable(name) or "signal"
+        info = self._lsl.StreamInfo(name, kind, count, rate_hz, value_type, source_id)
+        _append(
+            info.desc().append_child("acquisition"),
+            manufacturer="sparsepulse",
+            model=board.get("board", ""),
+            serial_number=board.get("id", ""),
+            version=__version__,
+        )
+        return info
+
+    def _info(self, description: Description) -> Any:
+        channels, settings = description.channels, description.settings
+        kinds = _channel_types(description)
+        value_type = "float32" if settings.bits <= _MOST_FLOAT32_BITS else "double64"
+        info = self._new_info(
+            description.name, kinds[0], len(channels), description.rate_hz, value_type
+        )
+        listed = info.desc().append_child("channels")
+        for channel, kind in zip(channels, kinds, strict=True):
+            is_counts = channel.gain == 1 and channel.decimals is None
+            unit = channel.unit or ("counts" if is_counts else "")
+            _append(listed.append_child("channel"), label=channel.name, unit=unit, type=kind)
+        # Without this, pyxdf smooths the stamps over short gaps.
+        _append(info.desc().append_child("synchronization"), can_drop_samples="true")
+        _append(
+            info.desc().append_child("compression"),
+            exact="true" if settings.exact() else "false",
+            frame_seconds=f"{settings.frame / description.rate_hz:g}",
+        )
+        return info
+
+
+def _channel_types(description: Description) -> list[str]:
+    """LSL's names for what the channels measure; Misc where their names do not tell."""
+    roles = find_columns(description.name, description.channels, description.rate_hz)
+    usual = "EEG" if "eeg" in description.name.lower() else "Misc"
+    kinds = []
+    for column in range(len(description.channels)):
+        own = [role for role, columns in roles.items() if column in columns]
+        kinds.append(_TYPES[own[0]] if len(own) == 1 and usual != "EEG" else usual)
+    return kinds
+
+
+def _append(element: Any, **values: str) -> None:
+    for name, value in values.items():
+        element.append_child_value(name, printable(value))

@@ -1,0 +1,70 @@
+"""The figures above the traces."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
+
+from sparsepulse.boards.greeting import printable
+from sparsepulse.view import theme, wording
+from sparsepulse.view.scene import Scene
+from sparsepulse.view.viewport import Viewport
+
+_MOST_WARNINGS = 2
+
+
+class PlainLabel(QLabel):
+    """A plain QLabel would take a name such as <img src=…> for markup. This one is cut, if need
+    be, and never widens the window."""
+
+    def __init__(self, text: str = "", *, is_faint: bool = False) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.setObjectName("faint" if is_faint else "")
+        self.setText(text)
+
+
+class Tile(QFrame):
+    def __init__(self, caption: str, scale: float) -> None:
+        super().__init__()
+        self.setObjectName("tile")
+        self.caption, self.value = PlainLabel(caption, is_faint=True), PlainLabel()
+        font = self.value.font()
+        font.setPointSizeF(font.pointSizeF() * scale)
+        self.value.setFont(font)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(12, 6, 12, 6)
+        layout.setSpacing(0)
+        layout.addWidget(self.caption)
+        layout.addWidget(self.value, 1)
+
+    def show_value(self, text: str, colour: str) -> None:
+        self.value.setText(text)
+        if self.value.styleSheet() != (style := f"color: {colour}"):
+            self.value.setStyleSheet(style)
+
+
+class Header(QWidget):
+    def __init__(self, is_live: bool) -> None:
+        super().__init__()
+        self.heart = Tile("Heart rate" if is_live else "Heart rate in view", 2)
+        self.bit_rate = Tile("Bit rate", 2)
+        self.loss = Tile("Samples lost", 2)
+        self.state = Tile("", 1.05)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for tile, share in ((self.heart, 4), (self.bit_rate, 4), (self.loss, 3), (self.state, 11)):
+            layout.addWidget(tile, share)
+
+    def show_scene(self, scene: Scene, viewport: Viewport) -> None:
+        figures = scene.figures
+        has_loss = any(stream.lost for stream in figures.streams.values())
+        self.heart.show_value(wording.heart_rate(scene, viewport), theme.HEART)
+        self.bit_rate.show_value(wording.bit_rate(figures), theme.TEXT)
+        self.loss.show_value(wording.loss(figures), theme.WARNING if has_loss else theme.TEXT)
+        lines = [printable(warning) for warning in figures.warnings[:_MOST_WARNINGS]]
+        if (more := len(figures.warnings) - _MOST_WARNINGS) > 0:
+            lines[-1] += f"  (and {more} more in the terminal)"
+        self.state.caption.setText(figures.activity or "waiting for the board")
+        self.state.show_value(
+            "\n".join(lines) or "no warnings", theme.WARNING if lines else theme.GOOD
+        )

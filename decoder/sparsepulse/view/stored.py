@@ -1,0 +1,134 @@
+"""Feeds the window a recording: what is in view first, and the rest for the outline."""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sparsepulse.errors import Error
+from sparsepulse.recording import Recording, Stream
+from sparsepulse.signals import Floats
+from sparsepulse.view import messages
+from sparsepulse.view.messages import TILE_ROWS, Trouble
+from sparsepulse.view.remote import RemoteWindow
+from sparsepulse.view.ticks import clock_text
+
+_BLOCK_VALUES = 1 << 16
+_MOST_WAITING_BYTES = 1 << 20  # that a wanted block may find ahead of it
+_MOST_TIMINGS = 8192
+_POLL_S = 0.05
+
+
+def show_recording(recording: Recording) -> None:
+    """Return when the user closes the window."""
+    title = recording.path.name if recording.path else "recording"
+    with RemoteWindow(title, is_live=False) as window:
+        feed = RecordingFeed(recording)
+        window.send(*feed.opening())
+        heart = threading.Thread(target=lambda: window.send(*feed.heart_rate()), daemon=True)
+        outline, is_read = feed.outline(), False
+        while True:
+            is_idle = is_read or window.waiting_bytes > _MOST_WAITING_BYTES
+            requests = window.receive_all(_POLL_S if is_idle else 0)
+            for request in requests:
+                if isinstance(request, messages.Closed) and request.failure:
+                    raise Error(request.failure)
+                if isinstance(request, messages.Closed):
+                    return
+            # The view has left all but the last place that it wanted.
+            wants = {each.stream: each for each in requests if isinstance(each, messages.Want)}
+            window.send(*map(feed.wanted, wants.values()))
+            if not is_idle and not wants:
+                updates = next(outline, ())
+                window.send(*updates)
+                is_read = not updates
+                if heart.ident is None:  # only now, so that it does not delay the first picture
+                    heart.start()
+
+
+class RecordingFeed:
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        seconds = max(_times_s(each, [0, each.length]) @ [-1, 1] for each in recording)
+        began = recording.start_time
+        self._figures = messages.Figures(
+            bits_per_s=8 * recording.byte_count / seconds if seconds > 0 else 0.0,
+            streams={number: _figures(each) for number, each in enumerate(recording)},
+            warnings=recording.losses,
+            activity=clock_text(seconds) + (f" from {began:%Y-%m-%d %H:%M:%S}" if began else ""),
+        )
+
+    def opening(self) -> Iterator[messages.Update]:
+        """All that is known without solving."""
+        for number, stream in enumerate(self._recording):
+            yield messages.Describe(number, stream.name, stream.channels, stream.rate_hz)
+            count = min(stream.length // TILE_ROWS + 2, _MOST_TIMINGS)
+            positions = np.linspace(0, stream.length, count)
+            yield messages.Timing(number, positions, stream.times_s(positions))
+            troubles = {Trouble.GAP: stream.gaps, Trouble.LEAD_OFF: stream.status.lead_off}
+            for trouble, spans in troubles.items():
+                yield messages.Shade(number, trouble, _times_s(stream, spans).reshape(-1, 2))
+        yield messages.Markers(self._recording.markers)
+        yield self._figures
+
+    def outline(self) -> Iterator[tuple[messages.Update, ...]]:
+        """Every sample, with the streams abreast; then their errors."""
+        streams = self._recording.streams
+        blocks = sorted(
+            (start / stream.rate_hz, number, start)
+            for number, stream in enumerate(streams)
+            for start in range(0, stream.length, _block_rows(stream))
+        )
+        for done, (_, number, start) in enumerate(blocks):
+            activity = f"{self._figures.activity}, decoding: {100 * done // len(blocks)}%"
+            samples = self._samples(number, start, start + _block_rows(streams[number]))
+            yield samples, replace(self._figures, activity=activity)
+        figures = {
+            number: replace(self._figures.streams[number], errors=_errors(stream))
+            for number, stream in enumerate(streams)
+        }
+        yield (replace(self._figures, streams=figures),)
+
+    def wanted(self, want: messages.Want) -> messages.Samples:
+        """With a margin, so that panning finds its samples there."""
+        margin = _block_rows(self._recording.streams[want.stream]) // (4 * TILE_ROWS) * TILE_ROWS
+        return self._samples(want.stream, max(want.start - margin, 0), want.stop + margin)
+
+    def heart_rate(self) -> tuple[messages.Update, ...]:
+        from sparsepulse.heart import heart_rate
+        from sparsepulse.view import heart
+
+        with suppress(Error):  # too short, or no pulse among its channels
+            rate = heart_rate(self._recording)
+            if (rate.confidence >= heart.SURE).any():
+                updates = heart.rate_updates(float(rate.time_s[0]), rate.bpm, rate.confidence)
+                return heart.DESCRIPTION, *updates
+        return ()
+
+    def _samples(self, number: int, start: int, stop: int) -> messages.Samples:
+        counts = self._recording.streams[number].counts(start, stop)
+        return messages.Samples(number, start, counts.astype(np.float32))
+
+
+def _block_rows(stream: Stream) -> int:
+    return TILE_ROWS * math.ceil(_BLOCK_VALUES / (TILE_ROWS * len(stream.channels)))
+
+
+def _times_s(stream: Stream, positions: object) -> Floats:
+    return stream.times_s(np.array(positions, np.float64))
+
+
+def _figures(stream: Stream) -> messages.StreamFigures:
+    lost = sum(stop - start for start, stop in stream.gaps)
+    rate_hz = stream.measured_rate_hz or stream.rate_hz
+    return messages.StreamFigures(rate_hz, stream.bits_per_sample, stream.length - lost, lost)
+
+
+def _errors(stream: Stream) -> tuple[float, ...]:
+    spans, errors = stream.frame_errors()
+    if not len(spans):
+        return ()
+    return tuple(np.sqrt(np.average(errors**2, axis=0, weights=spans @ [-1, 1])).tolist())
