@@ -1,13 +1,16 @@
 """The board tables in `boards.toml`, and what each board cannot do."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from sparsepulse.boards.user_config import config_folder
 from sparsepulse.errors import InputError, UsageError
+
+T = TypeVar("T")
 
 RUNTIMES = {"micropython": "MicroPython", "circuitpython": "CircuitPython", "blinka": "Blinka"}
 LINKS = ("usb", "uart", "ble")
@@ -15,6 +18,7 @@ ANALOG_ROLES = ("ecg", "ppg")
 OUTPUT_ROLES = ("sda", "scl", "tx")
 PIN_ROLES = (*ANALOG_ROLES, "lo_plus", "lo_minus", *OUTPUT_ROLES, "rx")
 _TABLE_VERSION = 1
+_PINS = re.compile(r"\d{1,3}(-\d{1,3})?")
 _DOWNLOADS = {
     "micropython": "https://micropython.org/download/{}/",
     "circuitpython": "https://circuitpython.org/board/{}/",
@@ -195,23 +199,41 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _pin_list(entries: list[int | str]) -> list[int]:
+def _pin_list(key: str, entries: Any) -> list[int]:
     """Numbers and inclusive ranges such as "26-28"."""
+    if not (isinstance(entries, list) and all(_PINS.fullmatch(str(each)) for each in entries)):
+        raise ValueError(f'{key} takes a list of GPIO numbers and ranges, such as [2, "26-28"]')
     bounds = [str(entry).split("-") for entry in entries]
     return [pin for ends in bounds for pin in range(int(ends[0]), int(ends[-1]) + 1)]
+
+
+def _is_of(value: Any, kind: Any) -> bool:
+    if type(value) is not (get_origin(kind) or kind):
+        return False
+    items = value.values() if isinstance(value, dict) else value
+    return not get_args(kind) or all(_is_of(item, get_args(kind)[-1]) for item in items)
+
+
+def _checked(made: T) -> T:
+    """A table's dataclass, once each of its values has the type that it is annotated with."""
+    for key, kind in get_type_hints(type(made)).items():
+        if not _is_of(getattr(made, key), kind):
+            raise ValueError(f"{key} takes {kind if get_args(kind) else kind.__name__}")
+    return made
 
 
 def _board_type(name: str, table: dict[str, Any]) -> BoardType:
     fields = {key: value for key, value in table.items() if key not in RUNTIMES}
     for key in fields.keys() & {"gpio", "adc", "input_only"}:
-        fields[key] = _pin_list(fields[key])
+        fields[key] = _pin_list(key, fields[key])
     for key in fields.keys() & {"routes", "not_adc"}:
-        fields[key] = {label: _pin_list(pins) for label, pins in fields[key].items()}
-    runtimes = {key: Runtime(**table[key]) for key in RUNTIMES if key in table}
-    board = BoardType(**{"name": name, "title": name, "runtimes": runtimes, **fields})
+        fields[key] = {label: _pin_list(key, pins) for label, pins in fields[key].items()}
+    runtimes = {key: _checked(Runtime(**table[key])) for key in RUNTIMES if key in table}
+    board = _checked(BoardType(**{"name": name, "title": name, "runtimes": runtimes, **fields}))
     if not runtimes:
         raise ValueError(f"it needs one of the keys {', '.join(RUNTIMES)}")
-    for role, pin in board.pins.items():
-        if role not in PIN_ROLES or type(pin) is not int:
-            raise ValueError(f"pins takes GPIO numbers for {', '.join(PIN_ROLES)}")
+    if not all(each.links and set(each.links) <= set(LINKS) for each in runtimes.values()):
+        raise ValueError(f"links takes some of {', '.join(LINKS)}")
+    if not board.pins.keys() <= set(PIN_ROLES):
+        raise ValueError(f"pins takes GPIO numbers for {', '.join(PIN_ROLES)}")
     return board

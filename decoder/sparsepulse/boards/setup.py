@@ -140,10 +140,14 @@ def _plan_stream(name: str, wishes: Wishes) -> StreamPlan:
         )
     options, overrides = _options_and_overrides(name, sensor, wishes.overrides)
     profile = wish(wishes.profiles) or sensor.profile
+    # A profile for a wrist's four columns serves each of the sensors that give them.
+    wrist_channels = profiles.find(profile).channels
+    if wrist_channels and name == "ecg":
+        raise UsageError(f"{profile} is for a PPG and motion, not an ECG: add --profile ecg=ecg")
     settings = profiles.resolve(
         profile,
         rate_hz=rate_hz,
-        channels=len(sensor.channels),
+        channels=wrist_channels or len(sensor.channels),
         bits=sensor.bits,
         matrix=wish(wishes.matrices),
         frame_seconds=wish(wishes.frame_seconds),

@@ -3,7 +3,7 @@
 import itertools
 import os
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Protocol
 
@@ -37,16 +37,12 @@ def checksum(data: bytes) -> Checksum:
 def install(
     storage: Storage,
     files: Mapping[str, bytes],
-    programs: Iterable[str],
+    programs: Sequence[str],
     report: Callable[[str], None],
 ) -> None:
     """Make the board hold `files`. `programs` are the names that its runtime would start."""
     roots = {path.partition("/")[0] for path in files}
     present = storage.checksums(sorted(roots.union(programs)))
-    for name in programs:
-        if name in present and present[name] != checksum(START_PROGRAM):
-            report(f"Kept your {name} as {_set_aside(storage, name)}.")
-            del present[name]
     # A module left by another version, or a .py beside its .mpy, would be imported in its place.
     for path in sorted(present.keys() - files.keys()):
         if path.partition("/")[0] in PACKAGES:
@@ -55,16 +51,25 @@ def install(
     if changed:
         kilobytes = sum(map(len, changed.values())) / 1000
         report(f"Copying {len(changed)} of {len(files)} files ({kilobytes:.1f} kB)...")
-    for path, data in changed.items():
+    _copy(storage, {path: data for path, data in changed.items() if path not in programs})
+    # Last, so that a board on which the copy fails still runs its owner's program.
+    for name in programs:
+        if name in present and present[name] != checksum(START_PROGRAM):
+            report(f"Kept your {name} as {_set_aside(storage, name)}.")
+    _copy(storage, {path: data for path, data in changed.items() if path in programs})
+    report(f"Checked all {len(files)} files.")
+
+
+def _copy(storage: Storage, files: Mapping[str, bytes]) -> None:
+    for path, data in files.items():
         storage.write(path, data)
-    stored = storage.checksums(changed)
-    for path, data in changed.items():
+    stored = storage.checksums(files)
+    for path, data in files.items():
         if stored.get(path) != checksum(data):
             raise BoardError(
                 f"{path} reads back differently from the board: check the cable and the board's "
                 "free space, then flash again"
             )
-    report(f"Checked all {len(files)} files.")
 
 
 def _set_aside(storage: Storage, name: str) -> str:
