@@ -85,8 +85,12 @@ class PayloadCoder:
             channel -= 1
             regs[kernels.B] = channel * stride + count - 1
             runner.run(kernels.code, 0, count, values, self._states, out)
+        self._close(writer)
 
-        # The final state has nine bits, and its leading one marks the payload's end.
+    def _close(self, writer: "FrameWriter") -> None:
+        """The final state has nine bits, and its leading one marks the payload's end."""
+        regs = self._runner.regs
+        out = writer.buffer
         tail = regs[kernels.PENDING] | regs[kernels.A] + 256 << regs[kernels.PENDING_BITS]
         position = regs[kernels.POSITION]
         out[position] = tail & 255

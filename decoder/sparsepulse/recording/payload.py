@@ -28,7 +28,7 @@ class Block:
 def read_payload(payload: bytes, settings: Settings, channels: int, count: int) -> list[Block]:
     """The blocks of a frame of `count` samples, channel by channel."""
     try:
-        return _Reader(payload, settings).blocks(channels, count)
+        return PayloadReader(payload, settings).blocks(channels, count)
     except ValueError as error:
         raise FormatError(
             f"a frame has a good checksum but {error}: its encoder does not follow the format"
@@ -50,7 +50,7 @@ def _decoding_table(table_set: int) -> list[tuple[int, int, int, int]]:
     return table
 
 
-class _Reader:
+class PayloadReader:
     """Raw bits are read from the front and ANS bits from the back, until the two meet."""
 
     def __init__(self, payload: bytes, settings: Settings) -> None:
@@ -74,21 +74,21 @@ class _Reader:
             offset = 0
             for _ in range(windows if settings.d else 1):
                 if settings.center:
-                    offset += self._number(4)
+                    offset += self.number(4)
                 if settings.b or settings.limit or settings.coarser:
-                    step += self._number(2)
-                base = 0 if settings.center else self._number(4)
-                clip_level = self._number(3) if settings.clip else 0
-                weight = self._number(1) + 1 if settings.predict == 2 else 0
+                    step += self.number(2)
+                base = 0 if settings.center else self.number(4)
+                clip_level = self.number(3) if settings.clip else 0
+                weight = self.number(1) + 1 if settings.predict == 2 else 0
                 if settings.tables == GAUSSIAN and not settings.b:
-                    table += self._number(1)
+                    table += self.number(1)
                 if not (0 <= step <= MAX_STEP and -1 <= weight <= 2 and 0 <= table <= 107):
                     raise ValueError("a block header out of range")
                 if settings.b:
                     half = 1 << settings.b - 1
                     residuals = [self._raw(settings.b) - half for _ in range(size)]
                 else:
-                    residuals = self._residuals(size, table)
+                    residuals = self.residuals(size, table)
                 levels = _levels(residuals, base, settings.predict, weight)
                 blocks.append(Block(offset, step, max(clip_level, 0), residuals, levels))
         if self._state or self._front != 8 * self._back + self._held:
@@ -103,7 +103,7 @@ class _Reader:
         window = int.from_bytes(self._payload[start >> 3 : (start >> 3) + 5], "little")
         return window >> (start & 7) & (1 << width) - 1
 
-    def _number(self, order: int) -> int:
+    def number(self, order: int) -> int:
         width = order
         while not self._raw(1):
             width += 1
@@ -112,7 +112,7 @@ class _Reader:
         value = (1 << width) + self._raw(width) - (1 << order)
         return (value >> 1) ^ -(value & 1)
 
-    def _residuals(self, count: int, gaussian_table: int) -> list[int]:
+    def residuals(self, count: int, gaussian_table: int = 0) -> list[int]:
         table_set = self._settings.tables
         table = _decoding_table(table_set)
         payload, back, bits, held = self._payload, self._back, self._bits, self._held
@@ -144,7 +144,7 @@ class _Reader:
                     raise ValueError("too few bits")
             held -= width
             if symbol == 16:
-                symbol = self._number(3)
+                symbol = self.number(3)
                 slot = symbol + 15 if abs(symbol) <= 15 else tables.ESCAPE
                 following = 256 * tables.next_context(table_set, at >> 8, slot) + (following & 255)
                 residuals.append((symbol * sign << shift) + (low if shift else 0))

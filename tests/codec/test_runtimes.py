@@ -1,0 +1,87 @@
+"""One source, the same bytes: CPython, MicroPython with and without viper, 32 bits, and Thumb."""
+
+from array import array
+from functools import cache
+
+import pytest
+
+from sparsepulse import decode, profiles
+from sparsepulse.boards.process import has_micropython
+from sparsepulse_codec import kernels
+from sparsepulse_codec.descriptor import Column, Descriptor
+from tests.signals import beats, full_scale
+from tools.runtimes import job
+from tools.runtimes.core import on_core
+from tools.runtimes.interpreters import Job, run_jobs
+
+needs_unix = pytest.mark.skipif(not has_micropython(), reason="no MicroPython for this host")
+
+CODINGS = [(name, None, {}) for name in profiles.PROFILES] + [
+    ("ecg", "random", {}),
+    ("ecg", None, {"k": 64, "step": 191}),
+    ("ecg", None, {"predict": 0, "tables": 2, "clip": 100, "spread": 0}),
+    ("lossless", None, {"tables": 0, "predict": 0}),
+    ("liu2015", None, {"b": 16, "reach": 1}),
+    ("liu2013", None, {"d": 16, "center": 0}),
+]
+
+
+@cache
+def jobs():
+    made = {}
+    for number, (name, matrix, overrides) in enumerate(CODINGS):
+        channels = profiles.PROFILES[name].channels or 1 + number % 2
+        for bits in (11, 16, 24):
+            settings = profiles.resolve(
+                name, rate_hz=125, channels=channels, bits=bits, matrix=matrix,
+                frame_seconds=1.5, overrides=overrides,
+            )  # fmt: skip
+            count = 2 * settings.frame + 101
+            samples = beats(count, channels) if bits == 11 else full_scale(count, channels, bits)
+            columns = [Column(f"c{at}", 1000 * at) for at in range(channels)]
+            samples = samples + [column.zero for column in columns]
+            packed = Descriptor(name, (125, 1), columns, settings).pack(5)
+            label = f"{name} {matrix} {overrides} {bits} bits"
+            made[label] = Job(packed, array("i", samples.ravel().tolist()), sliced=bits == 16)
+    return made
+
+
+@cache
+def reference():
+    """Always unsliced, so that the comparison also shows that slicing changes nothing."""
+    return {label: job.encode(*each._replace(sliced=False)) for label, each in jobs().items()}
+
+
+@pytest.mark.parametrize(
+    ("runtime", "expected"),
+    [
+        pytest.param("plain", ("plain", 64), marks=needs_unix),
+        pytest.param("viper", ("viper", 64), marks=needs_unix),
+        ("32-bit", ("plain", 32)),
+    ],
+)
+def test_micropython_sends_the_same_bytes_and_allocates_nothing(runtime, expected):
+    result = run_jobs(runtime, list(jobs().values()))
+    assert (result.kernels, result.word_bits) == expected
+    assert dict(zip(jobs(), result.streams, strict=True)) == reference()
+
+
+def test_the_heap_lock_catches_an_integer_beyond_31_bits():
+    first = next(iter(jobs().values()))
+    with pytest.raises(RuntimeError, match="MemoryError"):
+        run_jobs("32-bit", [first._replace(samples=array("i", [2**30 + 5] * 400))])
+
+
+def test_thumb_code_sends_the_same_bytes():
+    expected = reference()
+    with on_core(kernels) as cycles:
+        sent = {label: job.encode(*each._replace(sliced=False)) for label, each in jobs().items()}
+    assert sent == expected
+    assert len(cycles) == 12  # every kernel ran
+
+
+def test_the_reference_streams_decode():
+    for label, data in reference().items():
+        (stream,) = decode(data, "smooth")
+        assert sum(cells.low.size for cells in stream.cells()), label
+        assert stream.received * len(stream.channels) == len(jobs()[label].samples), label

@@ -1,0 +1,56 @@
+"""Compiles viper functions, and takes their machine code out of the .mpy file (version 6)."""
+
+import ast
+import io
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import mpy_cross
+
+_VIPER = 2
+_FIRST_SIZED_CONSTANT = 5  # strings and bytes, which also end in a zero
+_FIRST_NUMBER_CONSTANT = 7
+
+
+def compiled(source: str) -> bytes:
+    """The .mpy file for a Cortex-M0+."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "module.py")
+        path.write_text(source, encoding="utf-8")
+        process = mpy_cross.run("-march=armv6m", "-s", path.name, str(path), stderr=subprocess.PIPE)
+        if complaint := process.communicate()[1]:
+            raise RuntimeError(complaint.decode())
+        return path.with_suffix(".mpy").read_bytes()
+
+
+def machine_code(source: str) -> dict[str, bytes]:
+    """Of each function in a module that holds only viper functions."""
+    file = io.BytesIO(compiled(source)[4:])
+    name_count, constant_count = _number(file), _number(file)
+    for _ in range(name_count):
+        if not (size := _number(file)) & 1:
+            file.read(size // 2 + 1)
+    for _ in range(constant_count):
+        if (kind := file.read(1)[0]) >= _FIRST_SIZED_CONSTANT:
+            file.read(_number(file) + (kind < _FIRST_NUMBER_CONSTANT))
+    names = [node.name for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
+    return dict(zip(names, _viper_code(file), strict=True))
+
+
+def _viper_code(file: io.BytesIO) -> Iterator[bytes]:
+    header = _number(file)
+    code = file.read(header >> 3)
+    if header & 3 == _VIPER:
+        _number(file)  # the scope's flags
+        yield code
+    for _ in range(_number(file) if header & 4 else 0):
+        yield from _viper_code(file)
+
+
+def _number(file: io.BytesIO) -> int:
+    value = 0
+    while (byte := file.read(1)[0]) & 128:
+        value = (value | byte & 127) << 7
+    return value | byte

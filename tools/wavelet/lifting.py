@@ -1,0 +1,24 @@
+"""The transform's kernel, written like the codec's so that it also runs under viper."""
+
+from array import array
+
+ptr32 = array
+
+
+def lift(half: int, values: ptr32, details: ptr32) -> None:
+    """One level of 2 × half values: the smooth half stays, the rest goes to `details[half:]`."""
+    even = values[0]
+    before = values[1] - ((even + values[2]) >> 1)  # mirrored about the first value
+    at = 0
+    odd = 1
+    left = half
+    while left:
+        left -= 1
+        following = values[odd + 1] if left else even
+        detail = values[odd] - ((even + following) >> 1)
+        values[at] = even + ((before + detail + 2) >> 2)
+        details[half + at] = detail
+        before = detail
+        even = following
+        at += 1
+        odd += 2
