@@ -7,6 +7,7 @@ import bleak
 import pytest
 
 from sparsepulse.live import ble_link, capture, conversation, display, links, session
+from tests.boards.mocked_usb import plugged  # noqa: F401
 from tests.live import virtual_radio
 from tests.live.rig import Rig
 

@@ -6,6 +6,7 @@ a moment, and runs the same way on a loaded machine.
 
 import heapq
 import itertools
+import time
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -25,6 +26,13 @@ BOOT_TEXT = (
     b"ets Jul 29 2019 12:21:46\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\nentry 0x400805c8\r\n"
 )
 _LONGEST_S = 1000
+
+
+def until(condition, step=lambda: time.sleep(0.005)):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        step()
 
 
 def board_config(**wishes):

@@ -14,6 +14,7 @@ from sparsepulse.live.link import LinkDown
 from sparsepulse_board.links import ble as board_ble
 from sparsepulse_board.links import ble_hmac, ble_sha256
 from sparsepulse_codec import ble
+from tests.live.rig import until
 
 KEY = bytes(range(32))
 NAME = "sp-test"
@@ -56,13 +57,6 @@ def host(air):
     link = ble_link.BleLink(NAME, KEY)
     yield link
     link.close()
-
-
-def until(condition, step=lambda: time.sleep(0.005)):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        step()
 
 
 def receive(host, count):

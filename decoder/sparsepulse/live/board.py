@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Self
 
 from sparsepulse.boards.ports import BAUD
+from sparsepulse.errors import UsageError
 from sparsepulse.live.blocks import Block, BlockDecoder
 from sparsepulse.live.links import choose_link
 from sparsepulse.live.recorder import Recorder
@@ -52,6 +53,8 @@ class Board:
 
     def mark(self, text: str) -> Marker:
         """Put a marker in the recording, at this moment."""
+        if self._session.has_ended():
+            raise UsageError("the capture has ended, so it takes no marker: mark before that")
         return self._session.mark(text)
 
     def close(self) -> None:

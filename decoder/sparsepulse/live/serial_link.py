@@ -1,13 +1,16 @@
 """USB serial, a UART adapter, or any pyserial URL."""
 
+import time
+
 import serial
 
 from sparsepulse.boards import discovery
 from sparsepulse.boards.ports import BAUD, close_port, open_port
 from sparsepulse.errors import BoardError
-from sparsepulse.live.link import READ_TIMEOUT_S, LinkDown
+from sparsepulse.live.link import LinkDown
 
 _READ_BYTES = 4096
+_POLL_S = 0.01
 _WRITE_TIMEOUT_S = 5.0
 
 
@@ -31,22 +34,19 @@ class SerialLink:
             raise LinkDown(str(error)) from error
         self._usb = self._usb or discovery.port_named(self.name)
         try:
-            self._port.timeout = READ_TIMEOUT_S
+            self._port.timeout = 0
             self._port.write_timeout = _WRITE_TIMEOUT_S
         except OSError as error:
             raise self._broken(error) from error
 
     def read(self) -> bytes:
-        # pyserial discards what a read has gathered if the port breaks meanwhile. So wait for one
-        # byte only, then take the rest without waiting.
-        data = b""
+        # A pyserial read that waits discards what it has gathered if the port breaks meanwhile.
         try:
-            data = self._port.read(1)
-            while len(data) < _READ_BYTES and (waiting := self._port.in_waiting):
-                data += self._port.read(waiting)
+            data = self._port.read(_READ_BYTES)
         except OSError as error:
-            if not data:
-                raise self._broken(error) from error
+            raise self._broken(error) from error
+        if not data:
+            time.sleep(_POLL_S)
         return data
 
     def write(self, data: bytes) -> None:
