@@ -1,31 +1,7 @@
-import sys
-from typing import NamedTuple
-
 import numpy as np
 import pytest
 
 import sparsepulse
-from sparsepulse.cli.app import main
-
-
-class Result(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Runs the command line in the test's own folder."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words):
-        monkeypatch.setattr(sys, "argv", ["sparsepulse", *map(str, words)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return Result(ended.value.code, *capsys.readouterr())
-
-    return run
 
 
 @pytest.fixture

@@ -56,6 +56,11 @@ SAVED = {
     "trailing separators": TABLE.replace("\n", ",\n") + ",,,\n,,,\n",
     "title": f"Bench test 3\n\nOperator,7\n\n{TABLE}",
     "comments": f"# made by a script\n{HEAD}\n// warm-up done\n{BODY}% end\n",
+    "comments after numbers": TABLE.replace("\n0.020", "  # moved, twice\n0.020"),
+    "settings below the names": f"{HEAD}\nRange=,2 V,5 mV\n{BODY}",
+    "durations": lines(
+        lambda i: f"0 days 00:00:{i / 250:09.6f},{RED[i]},{VOLTS[i]}", "time,red,ecg (µV)\n"
+    ),
     "commented header": f"# {TABLE}",
     "sep line": f"sep=,\n{TABLE}",
     "empty rows": TABLE.replace("\n0.020", "\n\n  \n0.020"),
@@ -106,6 +111,8 @@ def arrival(index):
         lambda i: f"{arrival(i)} > Red = {RED[i]}\tECG = {VOLTS[i]} mV",
         lambda i: f"{arrival(i)} ->  R[{RED[i]}] ECG[{VOLTS[i]}]",
         lambda i: f'{arrival(i)} -> {{"red": {RED[i]}, "ecg": {VOLTS[i]}}}',
+        lambda i: f"{arrival(i)}\t{RED[i]},{VOLTS[i]}",
+        lambda i: f"{arrival(i)}, red:{RED[i]}, ecg:{VOLTS[i]}",
         lambda i: f"[{arrival(i)}] ({RED[i]}, {VOLTS[i]})",
         lambda i: f"{arrival(i)} -> >red:{RED[i]}\n{arrival(i)} -> >ecg:{VOLTS[i]}",
     ],
@@ -133,6 +140,47 @@ def test_dates_give_the_rate_and_the_start(stamp, start, read):
     )
     assert (signal.rate_hz, signal.start_time) == (50, start)
     assert_array_equal(signal.counts[:, 0], RED)
+
+
+@pytest.mark.parametrize("prefix", ["[{}] ", "{} ", "{}\t", "{} - "])
+def test_two_integers_after_a_date_are_two_channels(prefix, read):
+    stamps = [START + timedelta(seconds=i / 50) for i in range(ROWS)]
+    signal = read(lines(lambda i: f"{prefix.format(stamps[i])}{RED[i]},{RED[-i]}"))
+    assert (signal.rate_hz, signal.start_time) == (50, START)
+    assert_array_equal(signal.counts, np.column_stack([RED, RED[-np.arange(ROWS)]]))
+
+
+@pytest.mark.parametrize("first", [lambda i: f"{arrival(i)}\t", lambda i: f"{10 * i};"])
+def test_a_decimal_comma_after_a_time_is_one_channel(first, read, values):
+    signal = read(
+        lines(lambda i: first(i) + f"{2 + VOLTS[i]:.{2 + (';' in first(0))}f}".replace(".", ","))
+    )
+    assert_allclose(values(signal)[:, 0], 2 + VOLTS, atol=0.0051)
+
+
+def test_unix_time_is_found_among_unnamed_columns(read, values):
+    signal = read(lines(lambda i: f"{i % 64}\t{RED[i]}\t{1.7e9 + i // 4 / 25:.3f}\t{VOLTS[i]}"))
+    assert signal.rate_hz == pytest.approx(100, rel=0.01)
+    assert_array_equal(values(signal), BOTH)
+
+
+def test_rows_with_the_newest_first_are_refused(read):
+    with pytest.raises(Error, match="oldest first"):
+        read(lines(lambda i: f"{(ROWS - i) / 250},{RED[i]}", "time,a\n"))
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "a.acq\n15.625 msec/sample\n2 channels\nCH1,CH2\n120,120\n",
+        "1495437325.000000, 1495437325.000000\n64.000000, 64.000000\n",
+    ],
+    ids=["biopac", "empatica"],
+)
+def test_header_rows_of_numbers_are_no_samples(head, read, values):
+    signal = read(lines(lambda i: f"{RED[i]},{VOLTS[i]}", head))
+    assert signal.rate_hz == 64
+    assert_array_equal(values(signal), BOTH)
 
 
 def test_a_date_that_reads_both_ways_is_left_to_the_user(read):
@@ -201,7 +249,7 @@ def test_openbci(read, values):
         (lambda i: RED[i], "", {"rate_hz": 5}, 5, [1000]),
         (lambda i: f"7,{5 + i % 4}", "#fs=9\n", {"decimal": "comma"}, 9, [7.5]),
         (lambda i: f"7,{5 + i % 4}", "#fs=9\n", {"separator": "comma"}, 9, [7, 5]),
-        (lambda i: f"4;1,{201 + i}", "#fs=9\n", {"decimal": "point"}, 9, [4, 1201]),
+        (lambda i: f"4\t1,{201 + i}", "#fs=9\n", {"decimal": "point"}, 9, [4, 1201]),
         (lambda i: f"{500 * i},{RED[i]}", "t,a\n", {"time_unit": "us"}, 2000, [1000]),
         (lambda i: f"{i},{RED[i]}", "", {"time_unit": "ms"}, 1000, [1000]),
         (lambda i: f"{i % 60 * 10},7", "#fs=9\nms,a\n", {"time": "none"}, 9, [0, 7]),

@@ -2,6 +2,6 @@
 
 from sparsepulse.formats.arrays import from_array
 from sparsepulse.formats.readers import read_signals
-from sparsepulse.formats.writers import export
+from sparsepulse.formats.writers import Exported, export
 
-__all__ = ["export", "from_array", "read_signals"]
+__all__ = ["Exported", "export", "from_array", "read_signals"]

@@ -45,7 +45,7 @@ class Table:
     clocks: Mapping[int, datetime | None] = field(default_factory=dict)
     """Columns of dates or times of day, as seconds after a midnight (None if that is unknown)."""
     arrival: Column | None = None
-    """The time of day that a serial monitor put before each row."""
+    """The time that a serial monitor put before each row. In `clocks` it follows the columns."""
     signals: Sequence[int] | None = None
     """The columns that hold signals, where the file says so."""
     marks: Sequence[tuple[int, str, float]] = ()
@@ -161,7 +161,8 @@ def _find_counter(
         if anonymous or _COUNTER_WORDS.fullmatch(words[index]):
             column = table.columns[index]
             # Unnamed, a timer that ticks about once a row must not be taken for lost samples.
-            if anonymous and np.mean(_steps(column) == 1) < 0.995:
+            steps = _steps(column)
+            if anonymous and np.sum(steps == 1) < 0.995 * np.sum(steps >= 0):
                 continue
             if counted := timing.count_gaps(column, table.row_count):
                 return index, counted
@@ -190,7 +191,16 @@ def _find_time(
             step = float(steps[steps <= 3 * np.quantile(steps, 0.9)].mean())
             if known_hz is None or options.time_unit or _units_near(step, known_hz, 1.1):
                 return index
-    return None
+    return next(
+        (i for i in plain if i not in (table.signals or ()) and _is_unix(table.columns[i])), None
+    )
+
+
+def _is_unix(column: Column) -> bool:
+    """Whether a column holds Unix time, in any unit, and only advances."""
+    steps, first = _steps(column), float(next(column.present())[0])
+    dated = any(_absolute_time(first, unit) for unit in ("s", "ms", "us", "ns"))
+    return dated and bool(np.sum(steps > 0) > max(4, 100 * np.sum(steps < 0)))
 
 
 def _units_near(period: float, rate_hz: float, factor: float) -> list[str]:
@@ -224,7 +234,7 @@ def _clock(
     wraps = timing.CLOCK_WRAPS if is_clock else timing.TIMER_WRAPS
     fit = timing.fit_clock(column, table.row_count, wraps, counted)
     if is_clock:
-        unit, midnight = "s", None if time is None else table.clocks[time]
+        unit, midnight = "s", table.clocks.get(len(table.columns) if time is None else time)
         start_time = midnight and midnight + timedelta(seconds=fit.first)
     else:
         unit = _time_unit(table, column, fit, options)

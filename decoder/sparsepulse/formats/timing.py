@@ -85,6 +85,8 @@ def fit_clock(
     decimals = own_decimals(Column("", lambda: iter([next(column.present())])), largest)
     resolution = max(0.0 if decimals is None else 10.0**-decimals, 2 * float(np.spacing(largest)))
     period, longest = _usual_steps(steps[:BLOCK_ROWS].astype(np.float64), resolution)
+    if np.mean(steps < 0) > 4 * np.mean(steps > 0) and np.sum(steps < 0) > 2:
+        raise InputError(f"the time in {column.name!r} runs backwards: sort the rows, oldest first")
     if not period > 0:
         raise InputError(f"the time in {column.name!r} does not advance: {IGNORE_TIME}")
     if len(steps) > 2 and abs(steps[0]) > 50 * longest:

@@ -23,6 +23,8 @@ UNIT = (
 )
 _WITH_UNIT = re.compile(rf"(.*\d) ?({UNIT})", re.I)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENTED = re.compile(r"([-+\d.,eE]+)\s+(?:#|//).*", re.S)
+_ELAPSED_DAYS = re.compile(r"(\d\d?) days?,? (\d\d?)(:\d\d:.*)")  # As pandas writes a duration.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ])(\d\d?|[a-z]{3,9}),?\2(\d{1,4})", re.I)
 _CLOCK = re.compile(
@@ -33,12 +35,17 @@ _CLOCK = re.compile(
 
 
 def tidy(cell: str) -> str:
-    """A cell without padding, quotes or typographic forms of digits, spaces and the minus sign."""
+    """A cell without padding, quotes, a comment or typographic digits, spaces and minus signs."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
     cell = cell.strip().strip("'\"").strip()
     if cell.endswith((")", "-")) and (negative := _ACCOUNTANTS.fullmatch(cell)):
         return f"-{negative[1] or negative[2]}"
+    if " " in cell or "\t" in cell:
+        if commented := _COMMENTED.fullmatch(cell):
+            return commented[1]
+        if elapsed := _ELAPSED_DAYS.fullmatch(cell):
+            return f"{24 * int(elapsed[1]) + int(elapsed[2])}{elapsed[3]}"
     return cell
 
 
@@ -84,13 +91,13 @@ def find_decimal_marks(columns: Iterable[Iterable[str]], separator: str, notes: 
     """The marks that start decimals in these cells, or nothing while no cell has one."""
     marks: set[str] = set()
     doubtful: dict[str, str] = {}
-    grouping_likely, grouped_for_sure = separator == ";", ""
+    beside_hundreds, grouped_for_sure = False, ""
     for column in columns:
         cells = [split_unit(cell)[0] for cell in map(tidy, set(column)) if is_number(cell)]
         either = sorted(cell for cell in cells if _EITHER_WAY.fullmatch(cell))
         doubtful.update({cell[-4]: cell for cell in either})
         if either and any(re.fullmatch(r"-?\d{3}", cell) for cell in cells):
-            grouping_likely = True
+            beside_hundreds = True
             # Beside 998, 1.020 is a thousand: a writer of decimals puts 998.000, or else 1.02.
             grouped_for_sure = next((c for c in either if c.endswith("0")), grouped_for_sure)
         for cell in set(cells).difference(either):
@@ -105,7 +112,11 @@ def find_decimal_marks(columns: Iterable[Iterable[str]], separator: str, notes: 
         own, other = ("comma", ".") if "," in doubtful else ("point", ",")
         notes.append(f"{grouped_for_sure} has thousands; --read decimal={own} makes it decimals")
         return other
-    if "," in doubtful or (grouping_likely and separator != ","):
+    if separator == ";" and set(doubtful) == {","} and not beside_hundreds:
+        # Semicolons are what the lands of the decimal comma separate with.
+        notes.append(f"{doubtful[',']} has decimals; --read decimal=point makes it thousands")
+        return ","
+    if "," in doubtful or separator == ";" or (beside_hundreds and separator != ","):
         cell = doubtful.get(",") or doubtful["."]
         own, other = ("comma", "point") if "," in cell else ("point", "comma")
         raise UsageError(

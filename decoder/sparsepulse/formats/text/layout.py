@@ -183,7 +183,7 @@ def _find_start(
             if names := _as_header(line, separator, width, measured):
                 header = [*header[-1:], names] if header_end == index - 1 else [names]
                 header_end, first, row_count = index, None, 0
-        elif is_comment(line):
+        elif is_comment(line) or (first is None and row[0].endswith("=") and 0 in measured):
             continue
         elif first is None and not header and _numbers_columns(row, lines[index + 1 :], separator):
             header, header_end = [[""] * width], index

@@ -1,12 +1,12 @@
-"""What the lines above a table say: OpenSignals, OpenBCI and BioSPPy headers, and plain words."""
+"""What the lines above a table say: the headers of known programs, and plain words."""
 
 import json
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
-from sparsepulse.formats.text.cells import Stamps, is_stamp
-from sparsepulse.formats.text.splitting import without_comment_mark
+from sparsepulse.formats.text.cells import Stamps, is_stamp, tidy
+from sparsepulse.formats.text.splitting import split, without_comment_mark
 
 _RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|samplerate|abtastrate|fs|^rate|^frequency)"
@@ -14,6 +14,7 @@ _RATE = re.compile(
     r"(\d{1,7}(?:[.,]\d+)?) ?(k(?=hz))?",
     re.I,
 )
+_PERIOD = re.compile(r"(\d{1,7}(?:[.,]\d+)?) msec/sample")
 _LABELS = re.compile(r"(?:labels?|columns?|channels) ?[:=]+\s*(\D.*)", re.I)
 _START = re.compile(r"(?:start(?:ed)?(?:[ _]?(?:time|date))?|date) ?[:=,;\t]+\s*(.*)", re.I)
 
@@ -27,6 +28,7 @@ class Preamble:
     """The columns that hold signals, where others are known to hold none."""
     integers: bool = False
     """Whether the format has only whole numbers, so that a mark in one groups thousands."""
+    biopac: bool = False
     openbci: bool = False
     openbci_channels: int | None = None
 
@@ -46,11 +48,28 @@ def read_preamble(lines: list[str], date_order: str | None) -> Preamble:
         if found.rate_hz is None and (match := _RATE.search(text)):
             digits = re.sub(r"^([1-9]),(000)$", r"\1\2", match[2]).replace(",", ".")
             found.rate_hz = float(digits) * (1000 if match[1] or match[3] else 1) or None
+        if (match := _PERIOD.match(text)) and (period_ms := float(match[1].replace(",", "."))):
+            found.rate_hz, found.biopac = 1000 / period_ms, True
         if match := _LABELS.match(text):
             found.names = re.split(r"\s*[,;\t]\s*", match[1])
         if match := _START.match(text):
             found.start_time = read_moment(match[1], date_order) or found.start_time
     return found
+
+
+def read_header_rows(lines: list[str], separator: str, found: Preamble) -> int:
+    """How many of the first two lines of numbers belong to the header."""
+    rows = [set(filter(None, map(tidy, split(line, separator)))) for line in lines]
+    same = [row.pop() if len(row) == 1 else "" for row in rows]
+    # BIOPAC gives each channel's length.
+    if found.biopac and re.fullmatch(r"[1-9]\d{2,}( samples)?", same[0]):
+        return 1
+    # Empatica gives each channel's start, as Unix time, and then its rate.
+    if re.fullmatch(r"(1\d{9})\.0+ (\d{1,3})\.0+", " ".join(same[:2])) and float(same[1]):
+        found.start_time = datetime.fromtimestamp(float(same[0]), UTC)
+        found.rate_hz = float(same[1])
+        return 2
+    return 0
 
 
 def openbci_columns(found: Preamble, names: list[str]) -> tuple[list[str], list[int]]:

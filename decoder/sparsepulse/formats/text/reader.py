@@ -14,11 +14,18 @@ from sparsepulse.formats.columns import Column, default_name
 from sparsepulse.formats.options import ReadOptions
 from sparsepulse.formats.table import Table, table_signal
 from sparsepulse.formats.text import cells
+from sparsepulse.formats.text.arrivals import find_prefix, without_prefixes
 from sparsepulse.formats.text.layout import Kind, Layout, find_layout
 from sparsepulse.formats.text.lines import CHUNK_CHARACTERS, read_chunks
-from sparsepulse.formats.text.preamble import Preamble, openbci_columns, read_moment, read_preamble
+from sparsepulse.formats.text.preamble import (
+    Preamble,
+    openbci_columns,
+    read_header_rows,
+    read_moment,
+    read_preamble,
+)
 from sparsepulse.formats.text.rows import Rows
-from sparsepulse.formats.text.splitting import MONITOR_PREFIX, is_comment, split, transposed
+from sparsepulse.formats.text.splitting import is_comment, split, transposed
 from sparsepulse.signals import Signal
 
 _SPOOL_BYTES = 2**25
@@ -32,11 +39,14 @@ def read_text(path: Path, options: ReadOptions) -> list[Signal]:
     if path.stat().st_size < CHUNK_CHARACTERS and (turned := transposed(head, options)):
         head = turned
         inferred.append("each of its few long lines is read as a channel")
-    monitored = sum(bool(MONITOR_PREFIX.match(line)) for line in head[:400]) > len(head[:400]) / 4
-    lines = _without_prefixes(head)[0] if monitored else head
+    prefix = find_prefix(head, options)
+    lines = without_prefixes(head, prefix)[0] if prefix else head
     layout = find_layout(lines, options)
     above = lines[: layout.first_line]
     preamble = read_preamble(above, options.dates)
+    if count := read_header_rows(lines[layout.first_line :][:2], layout.separator, preamble):
+        inferred.append(f"the header ends on line {layout.first_line + count}")
+        layout = replace(layout, first_line=layout.first_line + count)
     for number, line in enumerate(above, 1):
         if re.search(r"[:=] ?-?\d" if layout.pairs else r"^\W*\d", line) and not is_comment(line):
             inferred.append(f"line {number} is not taken for a row: {line[:40]!r}")
@@ -46,7 +56,7 @@ def read_text(path: Path, options: ReadOptions) -> list[Signal]:
         rows = Rows(layout, options, spool, marks)
         number = layout.first_line + 1
         for chunk, is_last in _flag_last(itertools.chain([head[layout.first_line :]], chunks)):
-            lines, arrivals = _without_prefixes(chunk) if monitored else (chunk, None)
+            lines, arrivals = without_prefixes(chunk, prefix) if prefix else (chunk, None)
             if is_last and lines:
                 if _is_cut_short(lines, layout):
                     inferred.append(
@@ -61,7 +71,7 @@ def read_text(path: Path, options: ReadOptions) -> list[Signal]:
         if not rows.count:
             raise InputError("it holds no whole row of numbers: check that it is the right file")
         inferred += rows.notes()
-        table = _table(layout, preamble, rows, monitored, options, inferred)
+        table = _table(layout, preamble, rows, options, inferred)
         signal = table_signal(table, options, inferred)
         return [replace(signal, inferred=(*signal.inferred, *_unreadable(rows, table, signal)))]
 
@@ -69,16 +79,6 @@ def read_text(path: Path, options: ReadOptions) -> list[Signal]:
 def _flag_last(chunks: Iterator[list[str]]) -> Iterator[tuple[list[str], bool]]:
     for chunk, following in itertools.pairwise(itertools.chain(chunks, [None])):
         yield chunk or [], following is None
-
-
-def _without_prefixes(lines: list[str]) -> tuple[list[str], list[str]]:
-    """Lines without a serial monitor's prefix, and the times in it."""
-    rests, times = [], []
-    for line in lines:
-        match = MONITOR_PREFIX.match(line)
-        rests.append(match[1] + line[match.end() :] if match else line)
-        times.append(match[2] or match[3] if match else "")
-    return rests, times
 
 
 def _is_summary(line: str, layout: Layout) -> bool:
@@ -113,7 +113,6 @@ def _table(
     layout: Layout,
     preamble: Preamble,
     rows: Rows,
-    monitored: bool,
     options: ReadOptions,
     inferred: list[str],
 ) -> Table:
@@ -133,18 +132,13 @@ def _table(
         Column(name, partial(rows.blocks, index), unit)
         for index, (name, unit) in enumerate(zip(names, layout.units, strict=True))
     ]
-    clocks = {}
+    clocks: dict[int, datetime | None] = {}
     day = cells.read_date(rows.first_date, options.dates)
     for index, stamps in rows.stamps.items():
-        if index < width:
-            clocks[index] = stamps.midnight or (day and datetime(day.year, day.month, day.day))
-            if clocks[index] is None and (stamps.has_date or rows.first_date):
-                inferred.append("the start date is unclear; --read dates=dmy or mdy settles it")
-    arrival = (
-        Column("arrival", partial(rows.blocks, width))
-        if monitored and width in rows.stamps
-        else None
-    )
+        clocks[index] = stamps.midnight or (day and datetime(day.year, day.month, day.day))
+        if clocks[index] is None and (stamps.has_date or rows.first_date):
+            inferred.append("the start date is unclear; --read dates=dmy or mdy settles it")
+    arrival = Column("arrival", partial(rows.blocks, width)) if width in rows.stamps else None
     return Table(
         columns,
         rows.count,

@@ -9,11 +9,6 @@ from sparsepulse.errors import UsageError
 from sparsepulse.formats.options import SEPARATORS, ReadOptions
 from sparsepulse.formats.text.cells import is_date, is_missing, is_number, is_stamp, tidy
 
-MONITOR_PREFIX = re.compile(
-    r"\s*(\"?)(?:(\d\d?:\d\d:\d\d[.,:]\d{3}) ?-?>|\[(\d\d?:\d\d:\d\d[.:]\d{3})\]) ?"
-)
-"""The time of arrival that the Arduino IDE, PlatformIO and terminal programs put before a line."""
-
 _COMMENT = re.compile(r"\s*(#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//|```|~~~)")
 _VALUE = r"(?:[-+−]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|-?inf|ovf)(?![\d.]|:\d)"
 _BINDER = r"[\"']?\s?[:=]\s*|\[(?=[-\d.]+\](?![\"']?\s?[:=]))"  # a:1, a=1, "a": 1 or a[1]
