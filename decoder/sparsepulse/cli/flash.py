@@ -30,10 +30,16 @@ def flash(
         str, typer.Option(metavar="A,B", help="Any of ecg, ppg, adxl345 and max30102.")
     ] = "ecg",
     link: Annotated[str, typer.Option(metavar="usb|uart|ble", help="Where frames go.")] = "usb",
-    profile: Annotated[list[str] | None, _each("--profile", "P", "Default: its own.")] = None,
-    rate: Annotated[list[str] | None, _each("--rate", "HZ", "Samples a second.")] = None,
+    profile: Annotated[
+        list[str] | None, _each("--profile", "P", "Default: each sensor's own.")
+    ] = None,
+    rate: Annotated[
+        list[str] | None, _each("--rate", "HZ", "Samples a second. Default: each sensor's own.")
+    ] = None,
     matrix: Annotated[list[str] | None, _each("--matrix", "M", "banded or random.")] = None,
-    frame_seconds: Annotated[list[str] | None, _each("--frame-seconds", "S", "Delay.")] = None,
+    frame_seconds: Annotated[
+        list[str] | None, _each("--frame-seconds", "S", "Longer frames save bits, and add delay.")
+    ] = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option(

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from sparsepulse.cli import coding
 from sparsepulse.cli.reading import Channels, Rate, Read, read_input
 
 
@@ -16,13 +17,13 @@ def simulate(
         Path | None,
         typer.Argument(metavar="[INPUT]", help="What to play. Default: five minutes of real ECG."),
     ] = None,
-    profile: Annotated[str, typer.Option(metavar="P", help="How the board codes it.")] = "ecg",
+    profile: Annotated[str, typer.Option(metavar="P", help=f"{coding.PROFILE_NAMES}.")] = "ecg",
     rate: Rate = None,
     channels: Channels = None,
     read: Read = None,
-    matrix: Annotated[str | None, typer.Option(metavar="banded|random")] = None,
-    frame_seconds: Annotated[float | None, typer.Option(metavar="S")] = None,
-    overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE")] = None,
+    matrix: coding.Matrix = None,
+    frame_seconds: coding.FrameSeconds = None,
+    overrides: coding.Set = None,
     speed: Annotated[
         float, typer.Option(metavar="X", help="Times real time; 0 is as fast as the host takes it.")
     ] = 1.0,

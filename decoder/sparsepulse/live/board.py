@@ -64,7 +64,7 @@ class Board:
 
 
 def connect(
-    port: str | None = None,
+    port: str | os.PathLike[str] | None = None,
     *,
     ble: str | None = None,
     output: str | os.PathLike[str] | None = None,
@@ -81,6 +81,7 @@ def connect(
     solve = find(solver)
     recorder = None if output is None else Recorder(Path(output), force=force)
     backlog = Backlog()
-    session = Session(choose_link(port, ble, baud), recorder, backlog, seconds)
+    link = choose_link(None if port is None else os.fspath(port), ble, baud)
+    session = Session(link, recorder, backlog, seconds)
     session.start()
     return Board(session, backlog, solve)

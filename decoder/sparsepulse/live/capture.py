@@ -7,9 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from sparsepulse.heart.live import HeartTracker
 from sparsepulse.live.blocks import Block, BlockDecoder
 from sparsepulse.live.hum import HumWatch
 from sparsepulse.live.link import Link
@@ -18,6 +17,9 @@ from sparsepulse.live.recorder import Recorder
 from sparsepulse.live.session import LEAST_WAIT_S, Backlog, Session
 from sparsepulse.live.tally import StreamStatus
 from sparsepulse.solvers.registry import find
+
+if TYPE_CHECKING:
+    from sparsepulse.heart.live import HeartTracker
 
 _THROUGHPUT_S = 20
 _CLOSING_FRAMES = 32  # enough for the last heart rate and warnings
@@ -48,7 +50,8 @@ class Capture:
         self._backlog = Backlog()
         self.session = Session(link, Recorder(path, force=force), self._backlog, seconds)
         self._listeners: list[Callable[[Block], None]] = []
-        self._heart, self._hum = HeartTracker(), HumWatch()
+        self._hum = HumWatch()
+        self._heart: HeartTracker | None = None
         self._decoding = threading.Thread(target=self._decode, name="sparsepulse-live", daemon=True)
         self._totals: deque[tuple[float, int]] = deque(maxlen=_THROUGHPUT_S)
 
@@ -64,18 +67,18 @@ class Capture:
 
     def __exit__(self, *_: object) -> None:
         self.session.stop()
-        try:
-            self.session.wait()
-        finally:
-            if not self._listeners:
-                self._backlog.keep_last(_CLOSING_FRAMES)
-            self._decoding.join()
+        self.session.join()
+        if not self._listeners:
+            self._backlog.keep_last(_CLOSING_FRAMES)
+        self._decoding.join()
+        self.session.wait()
 
     def status(self) -> CaptureStatus:
         session, now = self.session, time.monotonic()
         if now - self._totals[-1][0] >= 1:
             self._totals.append((now, session.received_bytes))
         since, before = self._totals[0]
+        heart = self._heart if session.away_since is None else None
         streams = [tally.status() for tally in list(session.conversation.tallies.values())]
         return CaptureStatus(
             streams=tuple(
@@ -85,8 +88,8 @@ class Capture:
             is_connected=session.away_since is None,
             bits_per_s=8 * (session.received_bytes - before) / max(now - since, 1),
             damaged_frames=session.conversation.damaged_frames,
-            bpm=self._heart.bpm if session.away_since is None else math.nan,
-            confidence=self._heart.confidence,
+            bpm=heart.bpm if heart else math.nan,
+            confidence=heart.confidence if heart else 0.0,
             resets=session.conversation.resets,
         )
 
@@ -107,6 +110,10 @@ class Capture:
                     listeners.remove(listener)
 
     def _track_heart(self, block: Block) -> None:
+        # Imported here because it takes over a second, which must not delay the recording.
+        from sparsepulse.heart.live import HeartTracker
+
+        self._heart = self._heart or HeartTracker()
         self._heart.add(
             block.stream,
             block.channels,

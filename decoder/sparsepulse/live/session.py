@@ -112,10 +112,13 @@ class Session:
     def has_ended(self, timeout_s: float = 0.0) -> bool:
         return self._ended.wait(timeout_s)
 
-    def wait(self) -> None:
-        """Wait for the end, and raise, once, what cut the capture short."""
+    def join(self) -> None:
         while not self.has_ended(_POLL_S):
             pass
+
+    def wait(self) -> None:
+        """Wait for the end, and raise, once, what cut the capture short."""
+        self.join()
         failure, self._failure = self._failure, None
         if failure:
             raise failure
