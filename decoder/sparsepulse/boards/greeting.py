@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from sparsepulse.errors import BoardError
+from sparsepulse.plain_text import printable
 from sparsepulse.recording.frames import FrameReader
 from sparsepulse.recording.records import Message
 from sparsepulse_codec import commands, layout
@@ -91,8 +92,3 @@ def ask(read: Callable[[], bytes], write: Callable[[bytes], object], timeout_s: 
 def firmware_error(fields: dict[str, str]) -> BoardError:
     """The error for a board's `error` message."""
     return BoardError(f"the board's firmware cannot run: {printable(fields.get('text', ''))}")
-
-
-def printable(text: str) -> str:
-    """A board's text on one line, with nothing in it that a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

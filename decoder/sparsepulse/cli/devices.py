@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from sparsepulse.plain_text import printable
+
 
 def devices(
     ble: Annotated[bool, typer.Option("--ble", help="Also scan for Bluetooth boards.")] = False,
@@ -24,7 +26,7 @@ def devices(
 
         for name, rssi_dbm in scan():
             key = "you have its key" if key_path(name).exists() else "you have no key for it"
-            rows.append((name if name.isprintable() else repr(name), f"BLE, {rssi_dbm} dBm, {key}"))
+            rows.append((printable(name), f"BLE, {rssi_dbm} dBm, {key}"))
     for where, what in rows:
         print(f"{where:<{max(len(row[0]) for row in rows)}}  {what}")
     if not rows:

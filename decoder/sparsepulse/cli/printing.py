@@ -3,10 +3,7 @@
 import sys
 from collections.abc import Iterable
 
-
-def printable(text: str) -> str:
-    """Control characters as escapes, so that a name cannot break a line or steer the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+from sparsepulse.plain_text import printable
 
 
 def say(lines: Iterable[str]) -> None:

@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 
-from sparsepulse.boards.greeting import printable
+from sparsepulse.plain_text import printable
 from sparsepulse.recording.records import Clock, Data, Description, End, Status
 from sparsepulse_codec import layout
 
