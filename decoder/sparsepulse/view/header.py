@@ -64,7 +64,9 @@ class Header(QWidget):
         lines = [printable(warning) for warning in figures.warnings[:_MOST_WARNINGS]]
         if (more := len(figures.warnings) - _MOST_WARNINGS) > 0:
             lines[-1] += f"  (and {more} more in the terminal)"
-        self.state.caption.setText(figures.activity or "waiting for the board")
+        is_behind = viewport.is_live and not viewport.is_following
+        note = "  ·  looking back: End returns to the present" if is_behind else ""
+        self.state.caption.setText((figures.activity or "starting") + note)
         self.state.show_value(
             "\n".join(lines) or "no warnings", theme.WARNING if lines else theme.GOOD
         )

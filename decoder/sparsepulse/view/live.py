@@ -62,11 +62,15 @@ class LiveView:
     def begin(self) -> None:
         self._attending.start()
 
+    def refresh(self) -> None:
+        """Send the present figures."""
+        with self._lock:
+            self._report(self._capture.status())
+
     def _attend(self) -> None:
         session = self._capture.session
         while not session.has_ended():
-            with self._lock:
-                self._report(self._capture.status())
+            self.refresh()
             match self.window.receive(_REFRESH_S):
                 case messages.SetMarker(text):
                     marker = session.mark(text)
@@ -120,7 +124,6 @@ class LiveView:
     def _report(self, status: CaptureStatus) -> None:
         self._describe_streams()
         run = self._capture.session.conversation.run
-        now_s = run.origin_s + run.time_s(time.monotonic()) if run else 0.0
         by_name = {printable(name): shown for (name, _), shown in self._shown.items()}
         figures = {}
         for stream in status.streams:
@@ -129,8 +132,9 @@ class LiveView:
                 stream.rate_hz, stream.bits_per_sample, stream.received, stream.lost, shown.errors
             )
             since_s, shown.lead_off_s = shown.lead_off_s, None
-            if "lead-off" in stream.warnings:
-                shown.lead_off_s = until_s = min(now_s, shown.stop_s + shown.frame_s)
+            if run and "lead-off" in stream.warnings:
+                now_s = min(run.time_s(time.monotonic()), run.sampled_s + shown.frame_s)
+                shown.lead_off_s = until_s = run.origin_s + now_s
                 self._shade(shown, Trouble.LEAD_OFF, since_s or until_s, until_s)
         newest_s = max((shown.stop_s for shown in self._shown.values()), default=0.0)
         if not math.isnan(status.bpm):

@@ -103,8 +103,10 @@ class _Box(pg.ViewBox):
             for left, right in runs:
                 colour.setAlpha(45 if right - left > 3 else 170)
                 painter.fillRect(QRectF(left, 0, right - left, box.height()), colour)
+                colour.setAlpha(255)  # above the curve, which may hide a narrow shade
+                painter.fillRect(QRectF(left - 1, 0, right - left + 2, 3), colour)
                 if right - left >= label_width:
-                    painter.drawText(left + 4, painter.fontMetrics().height(), trouble.value)
+                    painter.drawText(left + 4, painter.fontMetrics().height() + 2, trouble.value)
         colour = QColor(theme.MARKER)
         colour.setAlpha(150 if len(self.markers) < box.width() / 30 else 30)
         for left, _, _ in self.markers:
@@ -121,7 +123,7 @@ class Row:
         self.curve = pg.PlotCurveItem()
         self.box.addItem(self.curve, ignoreBounds=True)
         self._lane: Lane | None = None
-        self._range = (0.0, 0.0)
+        self._range, self._has_scale = (0.0, 1.0), False
         self._scale: object = None
 
     def show(self, lane: Lane, scene: Scene, viewport: Viewport, pixels: int) -> None:
@@ -131,16 +133,17 @@ class Row:
         span = viewport.start_s, viewport.stop_s
         curve = lane.trace.curve(lane.channel, *span, pixels)
         # A wider pen, or smoothing a dense curve, would make Qt many times slower.
-        pen = pg.mkPen(theme.FAINT if curve.is_rough else colour)
+        ink = QColor(theme.FAINT if curve.is_rough else colour)
+        pen = pg.mkPen(ink if curve.is_samples or is_heart else ink.darker(130))
         self.curve.setData(
             curve.times_s, curve.values, connect="finite", pen=pen, antialias=curve.is_samples
         )
         gain = abs(description.channels[lane.channel].gain)
         self._fit(lane, curve.values, _LEAST_BPM_RANGE if is_heart else _LEAST_COUNT_RANGE / gain)
         self.box.setRange(xRange=span, yRange=self._range, padding=0)
-        if (scale := (self._range, self.box.height())) != self._scale:
+        if (scale := (self._range, self.box.height(), self._has_scale)) != self._scale:
             self._scale = scale
-            self.axis.setTicks([value_ticks(*self._range, self.box.height())])
+            self.axis.setTicks([value_ticks(*self._range, self.box.height()) * self._has_scale])
         troubles = lane.trace.troubles.items()
         self.box.shades = {trouble: spans.in_pixels(*span, pixels) for trouble, spans in troubles}
         self.box.update()
@@ -153,12 +156,14 @@ class Row:
     def _fit(self, lane: Lane, values: Floats, least_range: float) -> None:
         """Keep the scale while the curve fits it and fills half of it."""
         if lane != self._lane:
-            self._lane, self._range = lane, (0.0, least_range)
+            self._lane, self._has_scale = lane, False
         values = values[np.isfinite(values)]
         if not len(values):
             return
         low, high = float(values.min()), float(values.max())
         needed = max(high - low, least_range)
         bottom, top = self._range
-        if low <= bottom or high >= top or needed < (top - bottom) / 2:
+        fits = min(low - bottom, top - high) > 0.03 * (top - bottom) and 2 * needed > top - bottom
+        if not (fits and self._has_scale):
+            self._has_scale = True
             self._range = (low + high) / 2 - 0.6 * needed, (low + high) / 2 + 0.6 * needed

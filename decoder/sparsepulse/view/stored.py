@@ -58,7 +58,8 @@ class RecordingFeed:
             bits_per_s=8 * recording.byte_count / seconds if seconds > 0 else 0.0,
             streams={number: _figures(each) for number, each in enumerate(recording)},
             warnings=recording.losses,
-            activity=clock_text(seconds) + (f" from {began:%Y-%m-%d %H:%M:%S}" if began else ""),
+            activity=f"{clock_text(seconds)} long"
+            + (f", from {began:%Y-%m-%d %H:%M:%S}" if began else ""),
         )
 
     def opening(self) -> Iterator[messages.Update]:

@@ -41,14 +41,14 @@ class _Tiles:
         self.tiles: OrderedDict[int, Singles] = OrderedDict()
         self._lanes, self.most_tiles = lanes, most_tiles
 
-    def merge(self, position: int, values: Singles, combine: np.ufunc) -> None:
+    def put(self, position: int, values: Singles, combine: np.ufunc | None = None) -> None:
         for number, inside, outside in _overlaps(position, position + values.shape[1]):
             if number not in self.tiles:
                 self.tiles[number] = np.full((self._lanes, TILE_ROWS), np.nan, np.float32)
                 if len(self.tiles) > self.most_tiles:
                     self.tiles.popitem(last=False)
-            part = self.tiles[number][:, inside]
-            combine(part, values[:, outside], out=part)
+            old, new = self.tiles[number][:, inside], values[:, outside]
+            old[:] = combine(old, new) if combine else new
 
     def read(self, lane: int, start: int, stop: int) -> Singles:
         values = np.full(stop - start, np.nan, np.float32)
@@ -91,15 +91,15 @@ class Trace:
     def add(self, position: int, counts: Singles) -> None:
         """Take samples × channels, in any order and any number of times."""
         lows = highs = np.ascontiguousarray(counts.T)
-        self._detail.merge(position, lows, np.fmin)
+        self._detail.put(position, lows)
         finer = 1
         for size, (low_tiles, high_tiles) in self._outlines.items():
             ratio = size // finer
             edges = np.arange(-(position % ratio), lows.shape[1], ratio).clip(0)
             lows, highs = np.fmin.reduceat(lows, edges, 1), np.fmax.reduceat(highs, edges, 1)
             position, finer = position // ratio, size
-            low_tiles.merge(position, lows, np.fmin)
-            high_tiles.merge(position, highs, np.fmax)
+            low_tiles.put(position, lows, np.fmin)
+            high_tiles.put(position, highs, np.fmax)
 
     def curve(self, channel: int, start_s: float, stop_s: float, pixels: int) -> Curve:
         start, stop, group = self._range(start_s, stop_s, pixels)

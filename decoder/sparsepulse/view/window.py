@@ -177,8 +177,7 @@ class Window(QWidget):
 
     def _lay_out(self) -> None:
         footer = QHBoxLayout()
-        hint = _HINT + ("    End: follow" if self.viewport.is_live else "")
-        footer.addWidget(PlainLabel(hint, is_faint=True), 3)
+        footer.addWidget(PlainLabel(_HINT, is_faint=True), 3)
         if self.viewport.is_live:
             self.marker_text.setPlaceholderText("marker text (T)")
             self.marker_text.setMaxLength(_LONGEST_MARKER)

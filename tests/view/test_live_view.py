@@ -1,0 +1,132 @@
+"""A capture's way to the window, and that the window can do it no harm."""
+
+import signal
+import threading
+
+import numpy as np
+import pytest
+
+import sparsepulse
+from sparsepulse.live.blocks import BlockDecoder
+from sparsepulse.live.capture import Capture
+from sparsepulse.view import live, remote
+from sparsepulse.view.live import LiveView
+from sparsepulse.view.messages import HEART, Trouble
+from sparsepulse.view.scene import Scene
+from tests.live.rig import board_config, missing_rows
+
+
+class SceneWindow(Scene):
+    """A window without the process and without Qt."""
+
+    def __init__(self, *_, **__):
+        super().__init__()
+
+    def send(self, *updates):
+        for update in updates:
+            self.apply(update)
+        return True
+
+    offer = send
+
+
+@pytest.fixture
+def watch(monkeypatch, path):
+    """Captures from a rig; returns what the window was told, and the recording."""
+
+    def watch(rig, seconds, looks_s=()):
+        monkeypatch.setattr(live, "RemoteWindow", SceneWindow)
+        monkeypatch.setattr(live, "time", rig)
+        capture = Capture(rig, path, seconds=seconds)
+        view, entered = LiveView(capture, "title"), threading.Event()
+        view.window.warnings = []
+
+        def look():
+            entered.wait()
+            view.refresh()
+            view.window.warnings.append(view.window.figures.warnings)
+
+        for time_s in looks_s:
+            rig.at(time_s, look)
+        with capture:
+            entered.set()
+            capture.session.wait()
+        view.refresh()
+        return view.window, sparsepulse.decode(path)
+
+    return watch
+
+
+def test_the_window_gets_what_the_file_gets_across_a_lost_frame_and_a_reset(make_rig, watch):
+    rig = make_rig()
+    rig.during(2.2, 2.8, tamper=lambda frame: b"")
+    rig.at(5, rig.reset)
+    scene, (stream,) = watch(rig, 9)
+    (trace,) = scene.sensors
+    curve, stored = trace.curve(0, 0, 60, 6000), stream.physical()[:, 0]
+    np.testing.assert_allclose(curve.values[~np.isnan(curve.values)], stored[~np.isnan(stored)])
+    times_s = stream.times_s(np.flatnonzero(~np.isnan(stored)))
+    assert curve.times_s[~np.isnan(curve.values)] == pytest.approx(times_s, abs=0.1)
+    gaps = trace.troubles[Trouble.GAP]
+    assert len(stream.gaps) == 2
+    assert np.c_[gaps.starts_s, gaps.stops_s] == pytest.approx(stream.times_s(stream.gaps), abs=0.1)
+    assert scene.figures.streams[0].lost == 50
+
+
+def test_a_lead_off_is_announced_and_shaded_while_it_lasts(make_rig, watch):
+    rig = make_rig(board_config(sensors=["ecg"]))
+    rig.port.held_counts = 2000
+    rig.at(2, lambda: rig.port.levels.update({14: 1}))
+    rig.at(4, lambda: rig.port.levels.clear())
+    scene, (stream,) = watch(rig, 6, looks_s=np.arange(1, 5.5, 0.25))
+    spans = scene.sensors[0].troubles[Trouble.LEAD_OFF]
+    stored_s = stream.times_s(stream.status.lead_off)
+    assert np.c_[spans.starts_s, spans.stops_s] == pytest.approx(stored_s, abs=0.4)
+    assert [scene.warnings[at] for at in (0, 8, -1)] == [(), ("ecg: lead-off",), ()]
+    assert HEART not in scene.traces
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="cannot freeze a process here")
+def test_a_frozen_window_costs_no_byte_and_bounded_memory(make_rig, offscreen, path, monkeypatch):
+    monkeypatch.setattr(remote, "MOST_WAITING_BYTES", 10_000)
+    rig = make_rig()
+    capture = Capture(rig, path, seconds=60)
+    with LiveView(capture, "title") as view:
+        view.window.process.send_signal(signal.SIGSTOP)
+        with capture:
+            view.begin()
+            capture.session.wait()
+        assert 10_000 <= view.window.waiting_bytes < 20_000
+    assert_whole(path, 60)
+
+
+def test_a_killed_window_and_a_stuck_solver_cost_no_byte(make_rig, offscreen, path, monkeypatch):
+    rig = make_rig()
+    capture = Capture(rig, path, seconds=10)
+    notices, noticed, decode = [], threading.Event(), BlockDecoder.decode
+
+    def decode_after_the_end(decoder, frame):
+        assert capture.session.has_ended(120)
+        return decode(decoder, frame)
+
+    monkeypatch.setattr(BlockDecoder, "decode", decode_after_the_end)
+    monkeypatch.setattr(
+        capture.session, "notify", lambda text: (notices.append(text), noticed.set())
+    )
+    with LiveView(capture, "title") as view:
+        rig.at(3, view.window.process.kill)
+        rig.at(4, lambda: noticed.wait(120))
+        with capture:
+            view.begin()
+            capture.session.wait()
+    (notice,) = notices
+    assert notice.startswith("the window ended with status")
+    assert notice.endswith("the recording goes on")
+    assert_whole(path, 10)
+
+
+def assert_whole(path, seconds):
+    recording = sparsepulse.decode(path)
+    assert not recording.losses
+    assert len(recording.samples) >= 100 * seconds
+    assert not missing_rows(recording.samples)
