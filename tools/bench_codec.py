@@ -72,7 +72,7 @@ def ours(signal: Signal, profile: str, overrides: dict[str, int]) -> tuple[float
 def coding_excess(signal: Signal, profile: str, matrix: str) -> list[float]:
     """Per cent by which payloads, and then the whole stream, exceed the tables' cross-entropy.
 
-    That is -log2(frequency / 256) for each symbol, plus the raw bits of headers, shifts and escapes.
+    That is -log2(frequency / 256) a symbol, plus the raw bits of headers, shifts and escapes.
     """
     table_set = describe_signal(signal, profile, matrix=matrix).settings.tables
     frequencies = [each for row in SETS[table_set] for each in tables.slot_frequencies(row)]

@@ -51,6 +51,7 @@ with open("samples", "rb") as file:
 def measure(kind, packed):
     encoder = kind(unpack(packed)[0], 0, lambda frame, size: None)
     encoder.start()
+    time.sleep_ms(100)  # USB is still echoing the command
     began = time.ticks_us()
     for first in range(0, {samples}, {rows}):
         encoder.push(samples, first, {rows})

@@ -50,7 +50,7 @@ class Encoder:
         self._channels = channels = len(descriptor.channels)
         self._runner = runner = Runner(breathe, slice_items)
         self._coder = PayloadCoder(settings, channels, runner)
-        self._sums = array("i", bytes(4 * channels * settings.frame // settings.k))
+        self._sums = self._coder.sums
         half = 1 << settings.bits - 1
         self._lifts = array(
             "i", [half - column.zero + kernels.LIFT & 0x3FFFFFFF for column in descriptor.channels]
@@ -125,7 +125,7 @@ class Encoder:
             writer.varint(count)
             writer.write(self.holes or b"\0")
             self.holes = b""
-        self._coder.write(self._sums, self._pad(), writer)
+        self._coder.write(self._pad(), writer)
         self._send()
         self._move(0)
         self._frames_to_descriptor -= 1

@@ -4,6 +4,7 @@ So every function keeps to what viper and plain Python do alike:
 - No integer reaches 2**30 in size, where 32-bit MicroPython would allocate.
 - Arrays hold nothing negative, as 64-bit viper loads them unsigned; LIFT is added to what may be.
 - `if x >> 31` tests for a negative x, in a third of the cycles that viper takes to compare.
+- A variable declared first, as in `total: int`, gets the register of `stop`; a second, that of `at`.
 
 A kernel does items `at` to `stop` and keeps its state in `regs`, so that it can run in slices.
 """
@@ -62,13 +63,14 @@ _HOT_CONTEXT = const(42)
 
 def add_samples(at: int, stop: int, samples: ptr32, regs: ptr32, lifts: ptr32, sums: ptr32) -> None:
     """Banded sensing: move each sample into 0..2**bits - 1, and sum every k of a channel."""
+    sample: int
     channels = regs[CHANNELS]
     k = regs[GROUP_SIZE]
     bits = regs[SAMPLE_BITS]
     drop = regs[DROP]
-    mask = 0x3FFFFFFF
+    unchanged = k + drop == 1
     first = at * channels
-    stop *= channels
+    last = stop * channels
     channel = channels
     to = left = 0
     while channel:
@@ -78,11 +80,18 @@ def add_samples(at: int, stop: int, samples: ptr32, regs: ptr32, lifts: ptr32, s
         left = k - regs[GROUP_FILL]
         total = sums[to] if regs[GROUP_FILL] else 0  # below 2**24
         at = first + channel
-        while (at - stop) >> 31:
-            sample = (samples[at] + lift) & mask
+        stop = last + channel
+        while at - stop:
+            sample = samples[at] + lift
             at += channels
             if sample >> bits:
-                sample = 0 if sample >> 29 else (1 << bits) - 1
+                sample &= 0x3FFFFFFF
+                if sample >> bits:
+                    sample = 0 if sample >> 29 else (1 << bits) - 1
+            if unchanged:
+                sums[to] = sample
+                to += 1
+                continue
             total += sample >> drop
             left -= 1
             if left:
@@ -97,19 +106,20 @@ def add_samples(at: int, stop: int, samples: ptr32, regs: ptr32, lifts: ptr32, s
     regs[GROUP_FILL] = k - left
 
 
-def sense(at: int, stop: int, sums: ptr32, regs: ptr32, index: ptr16, out: ptr32) -> None:
-    """Random sensing of the window that starts at sum A, less B from each; C runs along `index`."""
-    window = regs[A]
+def sense(at: int, stop: int, window: ptr32, regs: ptr32, index: ptr16, out: ptr32) -> None:
+    """Random sensing of a window of sums, less B from each; C runs along `index`."""
+    total: int
+    cursor: int
     mean = regs[B]
     cursor = regs[C]
     bias = regs[BIAS]
-    while (at - stop) >> 31:
-        ones = index[cursor]
-        total = bias - ones * mean  # within ±2**24 throughout
+    while at - stop:
+        total = index[cursor]  # the row's number of ones
         cursor += 1
-        while ones:
-            ones -= 1
-            total += sums[window + index[cursor]]
+        end = cursor + total
+        total = bias - total * mean  # within ±2**24 throughout
+        while cursor - end:
+            total += window[index[cursor]]
             cursor += 1
         out[at] = total
         at += 1
@@ -118,13 +128,13 @@ def sense(at: int, stop: int, sums: ptr32, regs: ptr32, index: ptr16, out: ptr32
 
 def add_up(at: int, stop: int, values: ptr32, regs: ptr32, _table: object, _out: object) -> None:
     """The sum of up to 2**16 values below 2**25, as A * 4096 + B."""
+    value: int
     high = regs[A]
     low = regs[B]
-    mask = 4095
-    while (at - stop) >> 31:
+    while at - stop:
         value = values[at]
         high += value >> 12
-        low += value & mask
+        low += value & 4095
         at += 1
     regs[A] = high
     regs[B] = low
@@ -135,12 +145,13 @@ def energy(at: int, stop: int, values: ptr32, regs: ptr32, _table: object, _out:
 
     With E set, C follows the previous value. Distances are scaled to 7 bits, so A < 2**30.
     """
+    distance: int
     total = regs[A]
     scale = regs[B]
     centre = regs[C]
     margin = regs[D]
     follow = regs[E]
-    while (at - stop) >> 31:
+    while at - stop:
         distance = values[at] - centre
         at += 1
         if follow:
@@ -163,6 +174,7 @@ def energy(at: int, stop: int, values: ptr32, regs: ptr32, _table: object, _out:
 
 def clamp(at: int, stop: int, values: ptr32, regs: ptr32, _table: object, _out: object) -> None:
     """Bring values into C ± D, and leave the greatest distance from C that was met in A."""
+    distance: int
     centre = regs[C]
     margin = regs[D]
     peak = regs[A]
@@ -185,6 +197,8 @@ def score_weights(
 
     Item i tries the three values from A + C * i.
     """
+    size: int
+    place: int
     step = 1 << (regs[STEP] >> 3)
     while (at - stop) >> 31:
         place = regs[A] + at * regs[C]
@@ -237,6 +251,7 @@ def put_number(value: int, order: int, regs: ptr32, out: ptr8) -> None:
 
 def pack(at: int, stop: int, values: ptr32, regs: ptr32, _table: object, out: ptr8) -> None:
     """Quantise to A bits about the predicted level, saturating, and write those bits."""
+    code: int
     bits = regs[A]
     multiplier = 16 - (regs[STEP] & 7)
     right = (regs[STEP] >> 3) + 4
@@ -266,9 +281,11 @@ def model(at: int, stop: int, values: ptr32, regs: ptr32, entries: ptr32, out: p
 
     Measurements and levels are within ±2**23, so sixteenths of a residual are within ±2**29.
     """
+    q: int
     bias = regs[BIAS]
-    multiplier = 16 - (regs[STEP] & 7)
-    right = regs[STEP] >> 3
+    step = regs[STEP]
+    multiplier = 16 - (step & 7)
+    right = step >> 3
     rounding = regs[ROUNDING]
     downward = 15 - rounding - rounding  # makes negative residuals round like positive ones
     predicted = regs[PREDICTED] - LIFT
@@ -277,31 +294,38 @@ def model(at: int, stop: int, values: ptr32, regs: ptr32, entries: ptr32, out: p
     lead = regs[LEAD] - LIFT
     sign = regs[SIGN] - 1
     context = regs[CONTEXT]
+    cold = regs[COLD]
     shift = regs[SHIFT]  # at most 23
     calm = -1 if shift else _HOT_CONTEXT - 1  # contexts up to this need no shift
     while at - stop:
-        q = ((values[at] - bias) * multiplier >> right) - (predicted << 4)
-        q = ((q >> 31 & downward) + q + rounding) >> 4
-        if order:
-            lead = (lead + q) * weight
+        if step:
+            q = ((values[at] - bias) * multiplier >> right) - (predicted << 4)
+            q = ((q >> 31 & downward) + q + rounding) >> 4
+        else:
+            q = values[at] - bias - predicted
+        if weight:
+            lead = (q + lead) * weight
             lead = (lead - (lead >> 31)) >> 1
-            predicted += lead + q
+            predicted += q + lead
+        elif order:
+            predicted += q
         if (calm - context) >> 31:
-            if context >= _HOT_CONTEXT:
+            if (_HOT_CONTEXT - 1 - context) >> 31:
                 shift += 1
                 context = _SHIFTED_CONTEXT
                 calm = -1
-            elif context < regs[COLD]:
+            elif (context - cold) >> 31:
                 shift -= 1
                 context = _SHIFTED_CONTEXT
             if shift:
                 q += 1 << shift - 1
                 count = regs[PENDING_BITS]
-                pending = (q & (1 << shift) - 1) << count | regs[PENDING]
+                pending = ((1 << shift) - 1 & q) << count | regs[PENDING]
                 count += shift
                 while count >> 3:
-                    out[regs[POSITION]] = pending & 255
-                    regs[POSITION] += 1
+                    position = regs[POSITION]
+                    out[position] = pending & 255
+                    regs[POSITION] = position + 1
                     pending >>= 8
                     count -= 8
                 regs[PENDING] = pending
@@ -311,13 +335,15 @@ def model(at: int, stop: int, values: ptr32, regs: ptr32, entries: ptr32, out: p
                 calm = _HOT_CONTEXT - 1
         q *= sign
         sign *= q >> 31 | 1
-        entry = entries[(context << 4) + (31 if (q + 15) >> 5 else q + 15)]
+        q += 15
+        entry = entries[(context << 4) + 31] if q >> 5 else entries[(context << 4) + q]
         values[at] = entry
         at += 1
         context = entry & 62
         if entry & 1:
+            q -= 15
             put_number(q, 3, regs, out)
-            if regs[COLD]:
+            if cold:
                 if q >> 31:
                     q = 0 - q
                 while q >> 4:
@@ -333,22 +359,20 @@ def model(at: int, stop: int, values: ptr32, regs: ptr32, entries: ptr32, out: p
 
 def code(at: int, stop: int, entries: ptr32, regs: ptr32, states: ptr8, out: ptr8) -> None:
     """tANS: code entries from the last, at index B, backwards. A is the state less 256."""
+    bits: int
+    state: int
     at = regs[B] - at
     stop = regs[B] - stop
     state = regs[A]
     position = regs[POSITION]
     pending = regs[PENDING]
     count = regs[PENDING_BITS]
-    mask = 4094
-    top = 256
     while at - stop:
         entry = entries[at]
         at -= 1
-        bits = ((entry >> 5 & mask) + state) >> 8
-        state += top
-        kept = state >> bits
-        pending |= state - (kept << bits) << count
-        state = states[(entry >> 17) + kept]
+        bits = ((entry >> 5 & 4094) + state) >> 8
+        pending |= ((1 << bits) - 1 & state) << count
+        state = states[(entry >> 17) + (state + 256 >> bits)]
         count += bits
         if count >> 3:
             out[position] = pending & 255
@@ -366,6 +390,8 @@ def stuff(at: int, stop: int, buffer: ptr8, regs: ptr32, crc_table: ptr16, _out:
 
     C is where the open block's length goes, and D the next byte; D never passes `at`.
     """
+    row: int
+    to: int
     low = regs[A]
     high = regs[B]
     block = regs[C]

@@ -23,7 +23,10 @@ _UNLIMITED = 1 << 25  # beyond any distance between measurements
 
 
 class PayloadCoder:
-    """Codes frames of one stream. `max_bytes` bounds a payload whatever the samples are."""
+    """Codes frames of one stream from `sums`, channel after channel.
+
+    `max_bytes` bounds a payload whatever the samples are.
+    """
 
     def __init__(self, settings: Settings, channels: int, runner: Runner) -> None:
         self._settings = settings
@@ -31,12 +34,15 @@ class PayloadCoder:
         self._runner = runner
         self._stride = settings.frame // settings.k
         self._middle = settings.k << (settings.bits - settings.drop - 1)  # the sum of k zeros
+        self.sums = sums = array("i", bytes(4 * channels * self._stride))
         blocks = channels
         if settings.d:
             from sparsepulse_codec.matrix import row_columns
 
             self._index = row_columns(settings.n, settings.m, settings.d, settings.seed)
             blocks *= self._stride // settings.n
+            view, n = memoryview(sums), settings.n
+            self._windows = [view[at : at + n] for at in range(0, len(sums), n)]
             self._measurements = array("i", bytes(4 * blocks * settings.m))
         if not settings.b:
             self._entries, self._states = encoding_tables(settings.tables)
@@ -55,8 +61,9 @@ class PayloadCoder:
         for i in range(len(self._scores)):
             self._scores[i] = 0
 
-    def write(self, sums: "array[int]", count: int, writer: "FrameWriter") -> None:
+    def write(self, count: int, writer: "FrameWriter") -> None:
         """Code `count` sums of each channel, a whole number of windows. Overwrites the sums."""
+        sums = self.sums
         settings = self._settings
         runner = self._runner
         regs = runner.regs
@@ -111,10 +118,10 @@ class PayloadCoder:
                 previous = offset
                 offset = statistics.mean(runner, sums, at, at + n)
                 kernels.put_number(offset - previous, 4, regs, out)
-            regs[kernels.A] = at
             regs[kernels.B] = offset
             regs[kernels.C] = 0
-            runner.run(kernels.sense, to, to + m, sums, self._index, self._measurements, 4)
+            window = self._windows[at // n]
+            runner.run(kernels.sense, to, to + m, window, self._index, self._measurements, 4)
             self._write_block(self._measurements, to, to + m, channel, out)
             at += n
             to += m

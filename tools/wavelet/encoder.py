@@ -31,7 +31,8 @@ class WaveletCoder(PayloadCoder):
         self._details = array("i", bytes(4 * self._stride))
         self._bands = bands(self._stride)
 
-    def write(self, sums: "array[int]", count: int, writer: FrameWriter) -> None:
+    def write(self, count: int, writer: FrameWriter) -> None:
+        sums = self.sums
         regs = self._runner.regs
         out = writer.buffer
         regs[kernels.POSITION] = writer.position
@@ -43,7 +44,7 @@ class WaveletCoder(PayloadCoder):
             step = statistics.spread(self._runner, sums, 0, count, centre) + self._limit
         kernels.put_number(step, 4, regs, out)
         for level in range(1, 5):
-            lifting.lift(count >> level, sums, self._details)
+            lifting.lift(count >> level, 1, sums, self._details)
         for band in range(5):
             regs[kernels.BIAS] = 0 if band else self._middle
             regs[kernels.ORDER] = 0 if band else 1
@@ -70,3 +71,4 @@ class WaveletEncoder(Encoder):
         super().__init__(descriptor, stream, sink)
         self._coder = WaveletCoder(descriptor.settings, 1, self._runner)
         self._coder.prepare()
+        self._sums = self._coder.sums

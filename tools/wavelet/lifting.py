@@ -5,12 +5,16 @@ from array import array
 ptr32 = array
 
 
-def lift(half: int, values: ptr32, details: ptr32) -> None:
-    """One level of 2 × half values: the smooth half stays, the rest goes to `details[half:]`."""
+def lift(half: int, odd: int, values: ptr32, details: ptr32) -> None:
+    """One level of 2 × half values: the smooth half stays, the rest goes to `details[half:]`.
+
+    `odd` is 1: it is a parameter so as to make room for a second register.
+    """
+    at: int
+    detail: int
     even = values[0]
     before = values[1] - ((even + values[2]) >> 1)  # mirrored about the first value
     at = 0
-    odd = 1
     left = half
     while left:
         left -= 1
