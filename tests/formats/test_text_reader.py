@@ -204,6 +204,17 @@ def test_report_1_rows_that_are_absent_become_a_gap(first, read, values):
     assert_array_equal(values(signal)[:, 0], np.r_[RED[:40], [np.nan] * 7, RED[47:]])
 
 
+@pytest.mark.parametrize("lost", [0, 40, 300])
+def test_a_logger_that_stalls_loses_only_what_its_buffer_dropped(lost, read):
+    arrivals = np.arange(4000) / 250 + np.random.default_rng(1).exponential(0.001, 4000)
+    arrivals[1000] = arrivals[1100 + lost]
+    arrivals = np.maximum.accumulate(arrivals)
+    kept = np.r_[:1100, 1100 + lost : 4000]
+    signal = read("time_s,a\n" + "".join(f"{arrivals[i]:.6f},{i * 37 % 1001}\n" for i in kept))
+    assert signal.rate_hz == pytest.approx(250, abs=0.1)
+    assert len(signal.counts) == pytest.approx(4000, abs=lost / 100)
+
+
 @pytest.mark.parametrize("cell", ["", "NaN", "n/a", "#DIV/0!", "-9999", "-32768", "!", "1x2"])
 def test_a_missing_cell_is_a_gap_in_its_column(cell, read, values):
     expected = BOTH.copy()

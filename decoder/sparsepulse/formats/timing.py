@@ -20,6 +20,8 @@ CLOCK_WRAPS = ((86400.0, 0.5), (43200.0, 0.99), (3600.0, 0.98))
 """Periods at which a time of day starts again, with the share of it that a step back must be."""
 TIMER_WRAPS = tuple((2.0**bits, 0.98) for bits in (16, 30, 32))
 
+_FITS = 3
+
 Steps = NDArray[np.float32]
 
 
@@ -95,10 +97,18 @@ def fit_clock(
         steps[0] = period
     wild = np.clip(period * row_count / 20, 4 * longest, 50 * longest)
     _repair_wild_stamps(steps, float(wild), column.name)
-    gaps, turn = counted or (Gaps.none(), 1)
-    if turn < math.inf:
-        gaps = _add_gaps(gaps, steps, period, max(longest, period * turn / 2), round(turn))
-    return _fit_line(steps, Timing(first, period, 0.0, gaps, row_count + int(gaps.lengths.sum())))
+    known, turn = counted or (Gaps.none(), 1)
+
+    def fit(period: float) -> Timing:
+        gaps = known
+        if turn < math.inf:
+            gaps = _add_gaps(known, steps, period, max(longest, period * turn / 2), round(turn))
+        length = row_count + int(gaps.lengths.sum())
+        return _fit_line(steps, Timing(first, period, 0.0, gaps, length))
+
+    # A gap is measured in periods, so the fitted one measures it better.
+    rough = fit(period)
+    return fit(rough.period) if len(rough.gaps.rows) else rough
 
 
 def _steps(
@@ -139,7 +149,8 @@ def _usual_steps(steps: Floats, resolution: float) -> tuple[float, float]:
         elif spread <= 4 * rounding:
             spread = 0
         reach = max(middle / 2, rounding, spread)
-        period = float(steps[np.abs(steps - middle) <= reach].mean())
+        catching_up = np.convolve(steps < middle / 4, np.ones(3))[1:-1] == 3
+        period = float(steps[(np.abs(steps - middle) <= reach) & ~catching_up].mean())
         # Unless the rows come in bunches, most of the time passes in steps of the usual size.
         long = steps > middle + reach
         if np.mean(steps < middle / 2) < 0.2 and not _is_bunched(steps, long, middle):
@@ -191,7 +202,6 @@ def _repair_wild_stamps(steps: Steps, limit: float, name: str) -> None:
 def _add_gaps(known: Gaps, steps: Steps, period: float, longest: float, turn: int) -> Gaps:
     """Add the lasting delays in the stamps, in whole turns, to the gaps already known."""
     own = np.flatnonzero(steps > longest)
-    window = min(max(32, round(8 * longest / period)), 2**14)
     lengths = dict(zip(known.rows.tolist(), known.lengths.tolist(), strict=True))
 
     def lateness(start: int, stop: int) -> Floats:
@@ -201,13 +211,15 @@ def _add_gaps(known: Gaps, steps: Steps, period: float, longest: float, turn: in
         positions = known.positions(rows) if len(known.rows) else rows
         return elapsed - (positions - positions[0]) * period
 
-    last = len(steps)
-    lasting = [
-        int(row) for row in own if lateness(row, min(row + window, last))[1:].min() > period / 4
-    ]
+    def window(delay: float) -> int:
+        """Enough rows for a buffer to catch up a delay, and mostly others."""
+        return round(min(max(32, 8 * delay / period), 2**14))
+
+    ends = {int(row): min(row + window(float(steps[row])), len(steps)) for row in own}
+    lasting = [row for row, end in ends.items() if lateness(row, end)[1:].min() > period / 4]
     for index, row in enumerate(lasting):
-        start = max(row - window, lasting[index - 1] + 1 if index else 0)
-        stop = min(row + window, lasting[index + 1] if index + 1 < len(lasting) else last)
+        start = max(row - window(longest), lasting[index - 1] + 1 if index else 0)
+        stop = min([ends[row], *lasting[index + 1 : index + 2]])
         late = lateness(start, stop)
         delay = np.median(late[row + 1 - start :]) - np.median(late[: row + 1 - start])
         if (lost := turn * round(min(delay / period, 2.0**40) / turn)) > 0:
@@ -228,11 +240,22 @@ def _fit_line(steps: Steps, rough: Timing) -> Timing:
             positions = rough.gaps.positions(start + 1 + np.arange(len(times))).astype(np.float64)
             yield positions, times - positions * period
 
-    count, x, y, xx, xy = np.sum(
-        [(len(x), x.sum(), y.sum(), x @ x, x @ y) for x, y in residues(rough.period)], axis=0
-    )
-    period = float(rough.period + (count * xy - x * y) / (count * xx - x * x))
-    if not period > 0:
-        period = rough.period
+    period, latest = rough.period, math.inf
+    for _ in range(_FITS):
+        kept = ((x[y <= latest], y[y <= latest]) for x, y in residues(period))
+        count, x, y, xx, xy = np.sum(
+            [(len(x), x.sum(), y.sum(), x @ x, x @ y) for x, y in kept], axis=0
+        )
+        if count < 2 or not (tilted := period + (count * xy - x * y) / (count * xx - x * x)) > 0:
+            break
+        period = float(tilted)
+        # Rows that waited in a buffer while the logger stalled would tilt the line.
+        some = np.concatenate(
+            [y[:: 1 + len(steps) // BLOCK_ROWS].copy() for _, y in residues(period)]
+        )
+        low, high = np.quantile(some, [0.25, 0.75])
+        latest = high + max(2 * (high - low), period)
+        if some.max() <= latest:
+            break
     ends = np.array([(y.min(), y.max()) for _, y in residues(period)])
     return replace(rough, period=period, stray=float(np.ptp(ends)) / 2)
