@@ -12,6 +12,7 @@ from sparsepulse.errors import UsageError
 from sparsepulse.formats import from_array
 from sparsepulse.signals import Signal
 from sparsepulse.solvers.cells import Solver
+from sparsepulse_codec.descriptor import Descriptor
 
 __all__ = ["describe", "describe_signal", "encode", "encode_described"]
 
@@ -37,7 +38,7 @@ def encode(
     streams = []
     for signal in _signals(samples, rate_hz, profile):
 
-        def described(changes: Mapping[str, int], signal: Signal = signal) -> targets.Descriptor:
+        def described(changes: Mapping[str, int], signal: Signal = signal) -> Descriptor:
             return describe_signal(
                 signal, profile, matrix=matrix, frame_seconds=frame_seconds, overrides=changes
             )

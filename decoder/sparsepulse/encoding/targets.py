@@ -6,36 +6,32 @@ candidates are tried on the whole signal, and only one that passes there is retu
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsepulse.comparison import compare
-from sparsepulse.encoding.sender import encode_described
+from sparsepulse.encoding.trials import KNOBS, Bench, Changes, Describe, turned
 from sparsepulse.errors import UsageError
 from sparsepulse.metrics import ErrorSums
-from sparsepulse.recording import decode
 from sparsepulse.signals import Floats, Signal
 from sparsepulse.solvers import registry
 from sparsepulse.solvers.cells import Solver
-from sparsepulse_codec.descriptor import Descriptor
-from sparsepulse_codec.settings import COARSE, FINE, MAX_STEP, Settings
+from sparsepulse_codec.settings import COARSE, FINE, Settings
 
-Changes = dict[str, int]
-Describe = Callable[[Mapping[str, int]], Descriptor]
+Ladders = dict[str, list[int]]
 
-_EXCERPT_VALUES = 72_000
+_EXCERPT_VALUES = 60_000
 _EXCERPT_PARTS = 5
-_KNOBS = {
-    "step": range(MAX_STEP + 1),
-    # Follows each channel's own size, which one step for all cannot.
-    "limit": [0, *sorted({round(2 ** (eighth / 8)) for eighth in range(80)})],
-}
-_KS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192, 256)
+_KS = (*range(1, 13), 14, 16, 18, 20, 24, 28, 32, 40, 48, 64, 96, 128, 192, 256)
 _M_SHARES = [2 ** (-third / 3) for third in range(15, 0, -1)] + [0.9]
-_NOTCHES_PER_DOUBLING = 6  # of the squared error: 4 where the quantiser makes all of it
+_NEAR_DOUBLINGS = 0.1
 _WORTHWHILE = 0.998
+_RIVALS = 1.025
+"""A notch is worth about 3% of the bytes, so a shape this much dearer may yet land better."""
+_WHOLE_TRIALS = 4
+_MARGIN = 0.9995
+"""Of the squared error, for another processor's rounding."""
 
 
 @dataclass(frozen=True)
@@ -59,138 +55,124 @@ def search(
     signal: Signal, describe: Describe, given: Changes, target: Target, solver: str | Solver
 ) -> Changes:
     """`given`, which stays as it is, and the other changes to the profile that serve best."""
-    if clash := given.keys() & {*_KNOBS, "b"}:
+    if clash := given.keys() & {*KNOBS, "b"}:
         raise UsageError(f"a target chooses the step itself: leave out --set {min(clash)}")
     solve = registry.find(solver)
     allowed = _allowed_squared_error(signal, target)
     start = {"b": 0, "clip": 0, "limit": 0, "step": 0} | given
     settings = describe(start).settings
     ladders = {key: each for key, each in _ladders(settings).items() if key not in given}
+    part = _excerpt(signal, settings.frame)
+    guesses = settings.fields()
+    if not settings.d:
+        guesses |= {"k": given.get("k") or _plain_k(part, allowed), "rounding": 5}
     shape = start | {
-        key: min(ladder, key=lambda value: abs(value - getattr(settings, key)))
+        key: min(ladder, key=lambda value: abs(value - guesses[key]))
         for key, ladder in ladders.items()
     }
 
-    whole = _Bench(signal, describe, solve, allowed)
-    part = _excerpt(signal, settings.frame)
-    excerpt = whole if part is signal else _Bench(part, describe, solve, allowed)
-    rms = math.sqrt(allowed.min()) * settings.k
-    notches = {"step": round(8 * math.log2(1 + 3 * min(rms, 2**24))), "limit": 30}
-    knobs = list(_KNOBS) if len(signal.channels) > 1 else ["step"]
-    _, shape, knob, notch = min(
-        (_best_shape(excerpt, shape, ladders, knob, notches[knob]) for knob in knobs),
-        key=lambda found: found[0],
-    )
-    if excerpt is not whole:  # correct for how the excerpt differs from the whole, and look again
-        tried = _turned(shape, knob, notch)
-        excerpt.scale = whole.run(tried).excess / excerpt.run(tried).excess
-        _, shape, knob, notch = _best_shape(excerpt, shape, ladders, knob, notch)
+    whole = Bench(signal, describe, solve, allowed)
+    excerpt = whole if part is signal else Bench(part, describe, solve, allowed)
+    step = math.sqrt(allowed.min()) * guesses["k"] * (8 if settings.d else 2)
+    notches = {"step": round(8 * math.log2(1 + min(step, 2**24))), "limit": 30}
+    knobs = list(KNOBS) if len(signal.channels) > 1 else ["step"]
+    found = [
+        _climb(excerpt, _Spot(math.inf, shape, knob, notches[knob]), ladders) for knob in knobs
+    ]
+    spot = min(found, key=lambda each: each.cost)
 
-    shapes = _ever_finer(shape, ladders)
-    for shape in shapes:
-        cost, notch = whole.turn(shape, knob, notch)
-        if cost < math.inf:
-            break
-    else:
+    tried: list[Changes] = []
+    candidate = spot.changes()
+    while candidate and len(tried) < _WHOLE_TRIALS:
+        tried.append(candidate)
+        excerpt.scale = whole.run(candidate).excess / excerpt.run(candidate).excess
+        if len(tried) == 1 or not whole.passed():
+            spot = _climb(excerpt, spot, ladders)
+            _land(excerpt, spot, ladders)
+        hopes = [each for each in excerpt.passed() if each not in tried]
+        bar = min((excerpt.run(each).byte_count for each in whole.passed()), default=math.inf)
+        candidate = next((h for h in hopes if excerpt.run(h).byte_count < _WORTHWHILE * bar), None)
+    for shape in _ever_finer(spot.shape, ladders):
+        if not whole.passed():
+            whole.turn(shape, spot.knob, spot.notch)
+    if not whole.passed():
         raise UsageError(
             f"no such settings reach a {target.measure.upper()} of {target.per_cent:g}%: "
             "raise the target, or use --matrix banded with fewer --set"
         )
-    if "rounding" in ladders:  # it moves the error by less than a notch does
-        for wider in (-1, 1, 2):
-            if shape["rounding"] + wider in ladders["rounding"]:
-                nearby = shape | {"rounding": shape["rounding"] + wider}
-                guess = excerpt.turn(nearby, knob, notch)[1]
-                whole.run(_turned(nearby, knob, guess))
-    return whole.best()
+    return whole.passed()[0]
 
 
 @dataclass(frozen=True)
-class _Trial:
-    byte_count: float
-    excess: float
-    """The worst channel's squared error over what is allowed: at most 1 passes."""
+class _Spot:
+    """A shape with its knob near the target, and the bytes that it would take right on it."""
+
+    cost: float
+    shape: Changes
+    knob: str
+    notch: int
+
+    def changes(self) -> Changes:
+        return turned(self.shape, self.knob, self.notch)
+
+    def moved(self, bench: Bench, shape: Changes) -> "_Spot":
+        """Sums of more samples are greater; more measurements or less dead zone bear more step."""
+        shift = shape.get("rounding", 0) - self.shape.get("rounding", 0)
+        for key, notches_per_doubling in (("k", 5 if self.knob == "step" else -3), ("m", 8)):
+            shift += notches_per_doubling * math.log2(shape.get(key, 1) / self.shape.get(key, 1))
+        cost, notch = bench.turn(shape, self.knob, self.notch + round(shift), _NEAR_DOUBLINGS)
+        return _Spot(cost, shape, self.knob, notch if cost < math.inf else self.notch)
+
+    def beside(self, bench: Bench, key: str, ladder: list[int], rungs: int) -> "_Spot":
+        rung = ladder.index(self.shape[key]) + rungs
+        if not 0 <= rung < len(ladder):
+            return replace(self, cost=math.inf)
+        return self.moved(bench, self.shape | {key: ladder[rung]})
 
 
-class _Bench:
-    """Encodes and decodes one signal, once for each set of changes."""
-
-    def __init__(self, signal: Signal, describe: Describe, solver: Solver, allowed: Floats) -> None:
-        self.scale = 1.0
-        self._signal, self._describe, self._solver = signal, describe, solver
-        self._allowed = allowed
-        self._trials: dict[frozenset[tuple[str, int]], _Trial] = {}
-
-    def run(self, changes: Changes) -> _Trial:
-        key = frozenset(changes.items())
-        if key not in self._trials:
-            try:
-                data = encode_described([(self._signal, self._describe(changes))])
-            except UsageError:  # a shape that the format or the user's own settings rule out
-                return _Trial(math.inf, 1e30)
-            errors = compare(self._signal, decode(data, self._solver).streams[0])
-            excess = np.max(errors.rms**2 / self._allowed)
-            self._trials[key] = _Trial(len(data), max(float(excess), 1e-9))
-        return self._trials[key]
-
-    def best(self) -> Changes:
-        passed = [key for key, trial in self._trials.items() if trial.excess <= 1]
-        return dict(min(passed, key=lambda key: self._trials[key].byte_count))
-
-    def turn(self, shape: Changes, knob: str, notch: int) -> tuple[float, int]:
-        """The bytes at which the shape would just meet the target, and the last notch that does."""
-        passes, fails = -1, len(_KNOBS[knob])
-        seen: dict[int, tuple[float, float]] = {}
-        reach = _NOTCHES_PER_DOUBLING
-        while fails - passes > 1:
-            notch = min(max(notch, passes + 1), fails - 1)
-            trial = self.run(_turned(shape, knob, notch))
-            doublings = math.log2(trial.excess * self.scale)
-            seen[notch] = trial.byte_count, doublings
-            passes, fails = (notch, fails) if doublings <= 0 else (passes, notch)
-            if passes in seen and fails in seen:
-                share = -seen[passes][1] / (seen[fails][1] - seen[passes][1])
-                notch = passes + int(min(max(share, 0.2), 0.8) * (fails - passes))
-            else:
-                notch -= math.ceil(reach * doublings)
-                reach *= 2
-        if passes < 0:
-            return math.inf, 0
-        if fails not in seen:
-            return seen[passes][0], passes
-        (most, below), (least, above) = seen[passes], seen[fails]
-        return most + (least - most) * -below / (above - below), passes
-
-
-def _best_shape(
-    bench: _Bench, shape: Changes, ladders: dict[str, list[int]], knob: str, notch: int
-) -> tuple[float, Changes, str, int]:
-    """Climb one setting at a time, for as long as any step along a ladder saves bytes."""
-    first, cost = shape, math.inf
-    for shape in _ever_finer(first, ladders):
-        cost, found = bench.turn(shape, knob, notch)
-        if cost < math.inf:
-            notch = found
+def _climb(bench: Bench, spot: _Spot, ladders: Ladders) -> _Spot:
+    """Change one setting at a time, for as long as any step along a ladder saves bytes."""
+    for shape in _ever_finer(spot.shape, ladders):
+        spot = spot.moved(bench, shape)
+        if spot.cost < math.inf:
             break
-    moved = cost < math.inf
-    while moved:
-        moved = False
+    before = math.inf
+    while spot.cost < before:
+        before = spot.cost
         for key, ladder in ladders.items():
-            for direction in (1, -1):
-                while 0 <= (rung := ladder.index(shape[key]) + direction) < len(ladder):
-                    nearby = shape | {key: ladder[rung]}
-                    nearby_cost, nearby_notch = bench.turn(nearby, knob, notch)
-                    if nearby_cost >= _WORTHWHILE * cost:
-                        break
-                    cost, shape, notch, moved = nearby_cost, nearby, nearby_notch, True
-    return cost, shape, knob, notch
+            for rungs in (1, -1):
+                while (
+                    other := spot.beside(bench, key, ladder, rungs)
+                ).cost < _WORTHWHILE * spot.cost:
+                    spot = other
+    return spot
 
 
-def _turned(shape: Changes, knob: str, notch: int) -> Changes:
-    return shape | {knob: _KNOBS[knob][notch]}
+def _land(bench: Bench, spot: _Spot, ladders: Ladders) -> None:
+    """Try the last notch that passes, for the best shape and for those nearly as good."""
+    nearby = [spot.beside(bench, *each, rungs) for each in ladders.items() for rungs in (1, -1)]
+    for rival in (spot, *nearby):
+        if rival.cost < _RIVALS * spot.cost:
+            bench.turn(rival.shape, rival.knob, rival.notch)
 
 
-def _ladders(settings: Settings) -> dict[str, list[int]]:
+def _plain_k(signal: Signal, allowed: Floats) -> int:
+    """A first guess: the greatest k at which straight lines between block means would do."""
+    counts = signal.float_counts(0, 2 * _EXCERPT_VALUES)
+    best = 1
+    for k in _KS[1:]:
+        if len(counts) < 3 * k:
+            break
+        blocks = counts[: len(counts) // k * k].reshape(-1, k, counts.shape[1])
+        means = blocks.mean(axis=1, keepdims=True)
+        lines = means + np.gradient(means, axis=0) * (np.arange(k)[:, None] - (k - 1) / 2) / k
+        if np.any(np.nansum((blocks - lines) ** 2, axis=(0, 1)) > 0.8 * allowed * len(counts)):
+            break
+        best = k
+    return best
+
+
+def _ladders(settings: Settings) -> Ladders:
     """The values that each setting of the shape may take."""
     rounding = list(range(2, 9))
     if not settings.d:
@@ -199,7 +181,7 @@ def _ladders(settings: Settings) -> dict[str, list[int]]:
     return {"m": sorted(m for m in sizes if m > settings.d), "rounding": rounding}
 
 
-def _ever_finer(shape: Changes, ladders: dict[str, list[int]]) -> Iterator[Changes]:
+def _ever_finer(shape: Changes, ladders: Ladders) -> Iterator[Changes]:
     """The shape, then the same with more and more measurements."""
     yield shape
     yield from (shape | {"k": k} for k in ladders.get("k", [])[::-1] if k < shape["k"])
@@ -213,7 +195,7 @@ def _allowed_squared_error(signal: Signal, target: Target) -> Floats:
         counts = replace(signal, counts=block).float_counts()
         sums.add(counts, counts)
     power = sums.power if target.measure == "prd" else sums.variance
-    return np.where(power > 0, power * (target.per_cent / 100) ** 2 + 1e-30, np.inf)
+    return np.where(power > 0, power * _MARGIN * (target.per_cent / 100) ** 2 + 1e-30, np.inf)
 
 
 def _excerpt(signal: Signal, frame: int) -> Signal:

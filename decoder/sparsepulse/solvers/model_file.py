@@ -56,12 +56,12 @@ class Model:
             raise self.refusal(f"its array {name} has the wrong shape, {found.shape}")
         return found.astype(np.float32)
 
-    def number(self, name: str, low: float, high: float) -> float:
-        """The single number `name`, which must lie from `low` to `high`."""
-        value = float(self.array(name))
-        if not low <= value <= high:
-            raise self.refusal(f"its {name} is {value:g}, outside {low:g} to {high:g}")
-        return value
+    def within(self, name: str, low: float, high: float, *shape: int | None) -> NDArray[np.float32]:
+        """The same, with every number from `low` to `high`."""
+        values = self.array(name, *shape)
+        if not np.all((low <= values) & (values <= high)):
+            raise self.refusal(f"its {name} lies outside {low:g} to {high:g}")
+        return values
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self.source} is no usable {self.kind} model: {cause}; {_REMEDY}")

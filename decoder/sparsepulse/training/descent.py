@@ -1,0 +1,124 @@
+"""Gradient descent on the banded network, with torch."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from sparsepulse.extras import require
+from sparsepulse.solvers.learned.banded import Corrector
+from sparsepulse.solvers.learned.features import View
+from sparsepulse.solvers.learned.network import GATE_LIMIT, Network, weight_shapes
+from sparsepulse.training.excerpts import Source
+from sparsepulse.training.lessons import LESSON_BLOCKS, lessons
+
+_BATCH = 16
+_SHELF_LESSONS = 8192
+_USES_OF_A_LESSON = 3
+_WARM_UP_STEPS = 40
+
+Tensor = Any
+
+
+def untrained(view: View, width: int, dilations: tuple[int, ...], group: int) -> Network:
+    """A network that changes nothing."""
+    random = np.random.default_rng(0)
+    gains = {"first": 1, "mix": 1, "out": 0.3, "last": 0}
+    shapes = weight_shapes(view.feature_count, view.orders + 1, width, len(dilations), group)
+    weights = {
+        name: random.normal(0, gains[name.rstrip("0123456789")] / np.sqrt(shape[1]), shape)
+        for name, shape in shapes.items()
+    }
+    return Network({name: each.astype("f4") for name, each in weights.items()}, dilations, group)
+
+
+def descend(
+    corrector: Corrector,
+    sources: Sequence[Source],
+    pace: Iterable[float],
+    rate: float,
+    random: Generator,
+) -> Corrector:
+    """`corrector` with its last network trained on a batch for each step of `pace`."""
+    torch = require("torch", "train")
+    *earlier, network = corrector.networks
+    weights = {
+        name: torch.tensor(values, requires_grad=True) for name, values in network.weights.items()
+    }
+    momenta = {name: torch.zeros_like(each) for name, each in weights.items() if name != "last"}
+    adam = torch.optim.Adam([weights["last"]], betas=(0.9, 0.99))
+    # Emulated bfloat16 is far slower than float32.
+    native_bfloat16 = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    inputs = corrector.view.feature_count
+    columns = inputs + 2 * corrector.view.orders + 2
+    shelf = torch.empty((_SHELF_LESSONS, LESSON_BLOCKS, columns), dtype=torch.float16)
+    made = 0
+    for step, done in enumerate(pace):
+        while made < (step + min(3 * step, 600) + 8) * _BATCH / _USES_OF_A_LESSON:
+            fresh = lessons(sources, corrector, random)
+            places = (made + np.arange(len(fresh))) % _SHELF_LESSONS
+            shelf[places] = torch.from_numpy(fresh).clip(-1e4, 1e4).half()
+            made += len(fresh)
+        batch = shelf[random.integers(min(made, _SHELF_LESSONS), size=_BATCH)].float()
+        with torch.autocast("cpu", torch.bfloat16, enabled=native_bfloat16):
+            outputs = forward(network, weights, batch[..., :inputs])
+        _loss(outputs.float(), batch[..., inputs:]).backward()
+        torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
+        now = rate * min((step + 1) / _WARM_UP_STEPS, 1, 1.3 * (1 - done))
+        adam.param_groups[0]["lr"] = now / 3
+        adam.step()
+        adam.zero_grad()
+        with torch.no_grad():
+            for name, momentum in momenta.items():
+                _muon(weights[name], momentum, now)
+    trained = {name: weight.detach().numpy() for name, weight in weights.items()}
+    return replace(corrector, networks=(*earlier, replace(network, weights=trained)))
+
+
+def forward(network: Network, weights: Mapping[str, Tensor], features: Tensor) -> Tensor:
+    """`network` with these weights, and gradients: batch × blocks × features to outputs."""
+    functional = require("torch", "train").nn.functional
+
+    def affine(matrix: Tensor, rows: Tensor) -> Tensor:
+        return functional.linear(rows, matrix[:, :-1], matrix[:, -1])
+
+    batch, blocks, _ = features.shape
+    state = affine(weights["first"], features.reshape(batch, 1, blocks // network.group, -1))
+    for layer, gap in enumerate(network.dilations):
+        mix = weights[f"mix{layer}"]
+        kernel = mix[:, :-1].reshape(len(mix), 1, 3, -1).permute(0, 3, 1, 2)
+        # With channels last, conv2d is much the fastest convolution on a CPU.
+        mixed = functional.conv2d(
+            state.permute(0, 3, 1, 2), kernel, mix[:, -1], padding=(0, gap), dilation=(1, gap)
+        )
+        values, gates = mixed.permute(0, 2, 3, 1).chunk(2, dim=-1)
+        gated = values * functional.hardtanh(gates, 0, GATE_LIMIT)
+        state = state + functional.linear(gated, weights[f"out{layer}"])
+    return affine(weights["last"], state).reshape(batch, blocks, -1)
+
+
+def _muon(weight: Tensor, momentum: Tensor, rate: float) -> None:
+    """A step along the momentum with its singular values evened out (Muon: Jordan et al. 2024).
+
+    torch's own works in bfloat16, which on most processors takes as long as the gradient does.
+    """
+    momentum.lerp_(weight.grad, 0.05)
+    update = weight.grad.lerp(momentum, 0.95)
+    update /= update.norm() + 1e-7
+    for _ in range(5):
+        gram = update @ update.T
+        update = 3.4445 * update + (2.0315 * gram @ gram - 4.775 * gram) @ update
+    weight -= rate * (0.2 * max(weight.shape) ** 0.5 * update + 0.02 * weight)
+    weight.grad = None
+
+
+def _loss(outputs: Tensor, answers: Tensor) -> Tensor:
+    """The squared error, and the Gaussian deviance of the variance that is claimed for it."""
+    orders = outputs.shape[-1] - 1
+    wanted, scales, beyond, variance = answers.split([orders, orders, 1, 1], dim=-1)
+    error = (outputs[..., :-1] * scales - wanted).square().sum(-1, keepdim=True) + beyond
+    log_gain = outputs[..., -1:].clip(-8, 8)
+    ratio = (error.detach() / (variance + 1e-4)).clip(0, 200)
+    return error.mean() + 0.1 * (ratio * (-log_gain).exp() + log_gain).mean()
