@@ -100,7 +100,7 @@ def _feed(folder: Path, solver: str) -> list[str]:
     feed.wanted(Want(0, 0, 4096))
     first = f"{time.process_time() - began:.1f} s"
     jump = cost(lambda: feed.wanted(Want(0, 15_000 * 1024, 15_004 * 1024)))
-    return [first, jump, cost(lambda: all(feed.outline())), _peak_mb()]
+    return [first, jump, cost(lambda: all(feed.outline())), cost(feed.heart_rate), _peak_mb()]
 
 
 def _prepare(folder: Path, data: str) -> list[str]:
@@ -135,7 +135,7 @@ def _in_new_process(work: Callable[[Path, str], list[str]], folder: str, argumen
 def main(data: Path) -> None:
     tables = (
         (_draw, ["A picture of", *SPANS_S], ("sparsepulse", "pyqtgraph")),
-        (_feed, ["Solver", "First 10 s", "A jump", "Whole outline"], ("smooth", "auto")),
+        (_feed, ["Solver", "First 10 s", "A jump", "Whole outline", "Heart rate"], ("auto",)),
     )
     with tempfile.TemporaryDirectory() as folder:
         _in_new_process(_prepare, folder, str(data.absolute()))

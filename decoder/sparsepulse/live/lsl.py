@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from sparsepulse import __version__
-from sparsepulse.boards.greeting import printable
 from sparsepulse.errors import Error
 from sparsepulse.extras import require
 from sparsepulse.heart.roles import Role, find_columns
 from sparsepulse.live.blocks import Block
 from sparsepulse.live.capture import Capture
 from sparsepulse.live.run import Run
+from sparsepulse.plain_text import printable
 from sparsepulse.recording.records import Description
 from sparsepulse.signals import Channel, Floats, Marker
 

@@ -3,7 +3,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
-from sparsepulse.boards.greeting import printable
+from sparsepulse.plain_text import printable
 from sparsepulse.view import theme, wording
 from sparsepulse.view.scene import Scene
 from sparsepulse.view.viewport import Viewport

@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from sparsepulse.boards.greeting import printable
 from sparsepulse.live.blocks import Block
 from sparsepulse.live.capture import Capture, CaptureStatus
+from sparsepulse.plain_text import printable
 from sparsepulse.signals import Channel, Marker
 from sparsepulse.view import heart, messages
 from sparsepulse.view.messages import Trouble

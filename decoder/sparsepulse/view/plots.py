@@ -5,8 +5,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 
 from sparsepulse.view import theme
+from sparsepulse.view.labels import Axis, MarkerStrip, place_markers
 from sparsepulse.view.messages import HEART
-from sparsepulse.view.rows import MarkerStrip, Row, place_markers
+from sparsepulse.view.rows import Row
 from sparsepulse.view.scene import Lane, Scene
 from sparsepulse.view.ticks import time_ticks
 from sparsepulse.view.viewport import Viewport
@@ -27,8 +28,7 @@ class Plots(pg.GraphicsView):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.rows: list[Row] = []
         self.strip = MarkerStrip()
-        self._axis = pg.AxisItem("bottom", pen=theme.GRID, textPen=theme.FAINT)
-        self._axis.setStyle(tickLength=4, hideOverlappingLabels=True)
+        self._axis = Axis(is_vertical=False)
         self.addItem(self.strip)
         self.addItem(self._axis)
         self._left = self.strip.metrics.horizontalAdvance("−0000000") + 8
@@ -47,14 +47,14 @@ class Plots(pg.GraphicsView):
         self._lay_out(lanes)
         viewport, pixels = self._viewport, self.pixels
         ticks = time_ticks(viewport.start_s, viewport.stop_s, pixels)
-        self._axis.setRange(viewport.start_s, viewport.stop_s)
-        self._axis.setTicks([ticks])
-        grid = [(time_s - viewport.start_s) * pixels / viewport.span_s for time_s, _ in ticks]
+        scale = pixels / viewport.span_s
+        self._axis.ticks = [((time_s - viewport.start_s) * scale, text) for time_s, text in ticks]
+        grid = [at for at, _ in self._axis.ticks]
         self.strip.markers = place_markers(scene, viewport, pixels)
-        self.strip.update()
         for row, lane in zip(self.rows, lanes, strict=True):
             row.box.grid, row.box.markers = grid, self.strip.markers
             row.show(lane, scene, viewport, pixels)
+        self.scene().update()
 
     def wheelEvent(self, ev: QWheelEvent) -> None:
         turned = ev.angleDelta()
@@ -81,7 +81,7 @@ class Plots(pg.GraphicsView):
             for part in self.rows.pop().parts:
                 self.removeItem(part)
         while len(self.rows) < len(lanes):
-            self.rows.append(Row(self._left))
+            self.rows.append(Row())
             for part in self.rows[-1].parts:
                 self.addItem(part)
         left, line, width = self._left, self._line, self.pixels

@@ -52,7 +52,7 @@ def show_recording(recording: Recording) -> None:
 class RecordingFeed:
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
-        seconds = max(_times_s(each, [0, each.length]) @ [-1, 1] for each in recording)
+        seconds = max(float(np.diff(_times_s(each, [0, each.length]))[0]) for each in recording)
         began = recording.start_time
         self._figures = messages.Figures(
             bits_per_s=8 * recording.byte_count / seconds if seconds > 0 else 0.0,

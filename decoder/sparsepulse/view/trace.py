@@ -156,7 +156,8 @@ class Trace:
         highs = np.fmax.reduceat(high_tiles.read(channel, first * bins, last * bins), edges)
         pairs = np.column_stack([lows, highs])
         pairs[1 - first % 2 :: 2] = pairs[1 - first % 2 :: 2, ::-1]  # up one, down the next
-        return ((np.arange(first, last) + 0.5) * size * bins).repeat(2), pairs.ravel()
+        middles = np.arange(first + 0.5, last, dtype=np.float64) * (size * bins)
+        return middles.repeat(2), pairs.ravel()
 
 
 def _overlaps(start: int, stop: int) -> list[tuple[int, slice, slice]]:

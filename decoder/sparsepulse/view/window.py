@@ -10,7 +10,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QLineEdit, QPushButton, QScrollBar, QWidget
 
-from sparsepulse.boards.greeting import printable
+from sparsepulse.plain_text import printable
 from sparsepulse.view import messages, theme
 from sparsepulse.view.header import Header, PlainLabel
 from sparsepulse.view.plots import Plots

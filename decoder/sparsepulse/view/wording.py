@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sparsepulse.boards.greeting import printable
+from sparsepulse.plain_text import printable
 from sparsepulse.view.messages import HEART, Figures, StreamFigures
 from sparsepulse.view.scene import Lane, Scene
 from sparsepulse.view.viewport import Viewport
