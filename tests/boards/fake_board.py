@@ -110,7 +110,7 @@ class FakeBoard:
             case "friendly", 4:
                 self._start()
                 return b"MPY: soft reboot\r\n" + self.crash
-            case "friendly", 10:
+            case "friendly", 13:
                 return b"\r\n>>> "
         return b""
 

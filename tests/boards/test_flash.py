@@ -91,9 +91,10 @@ def test_report_19_a_running_board_is_flashed_again_and_keeps_no_stale_module(fl
 
 
 @pytest.mark.usefixtures("stocked")
-def test_report_19_capture_restarts_a_board_that_was_left_at_its_prompt(flash, board, run):
+@pytest.mark.parametrize("mode", ["friendly", "raw"])
+def test_report_19_capture_restarts_a_board_that_was_left_at_its_prompt(flash, board, run, mode):
     flash("--sensors", "adxl345")
-    board.mode, board.firmware = "friendly", None
+    board.mode, board.firmware = mode, None
     result = run("capture", "--port", board.url, "-o", "run.pulse", "--seconds", 1)
     assert (result.status, board.starts) == (0, 2)
     assert "Python prompt" in result.err

@@ -120,6 +120,7 @@ def test_report_10_a_port_that_never_answers_times_out(rig, capture, path):
     result = capture(5, "--force")
     assert (result.status, path.read_bytes()) == (1, b"older")
     assert "no sparsepulse board answers" in result.err
+    assert 3 < rig.commands.count(b"hello") < 12  # a slow board must not be buried in repeats
 
 
 def test_report_12_a_board_sends_no_sample_until_it_is_started(rig, path):

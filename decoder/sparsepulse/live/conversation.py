@@ -30,6 +30,7 @@ REPEAT_S = 1.0
 _LONGEST_PAUSE_S = 20.0
 _HELD_FRAMES = 4096
 _PROMPTS = (b">>> ", b"Press any key to enter the REPL")
+_SHOW_PROMPT = b"\r\x02"  # Enter and Ctrl-B, which the running firmware ignores
 _RESTART = b"\r\x04"  # Ctrl-D at a Python prompt runs the board's program
 
 
@@ -61,6 +62,8 @@ class Conversation:
         self.damaged_frames = self.resets = 0
         self.asked_at: float | None = None
         """Since when a question has gone unanswered."""
+        self.is_restarting = False
+        """Whether the board was at its prompt, and has not greeted since."""
         self._seconds = math.inf if seconds is None else seconds  # left when the run began
         self._starting = Run({})
         self._reader = FrameReader()
@@ -68,7 +71,7 @@ class Conversation:
         self._greeting_frames: dict[str, bytes] = {}
         self._held: deque[bytes] = deque(maxlen=_HELD_FRAMES)
         self._descriptors: dict[int, bytes] = {}
-        self._spoke_at = self._heard_at = self._restarted_at = -math.inf
+        self._spoke_at = self._heard_at = -math.inf
         self._is_probing = False
         self._damaged_in_a_row = 0
         self._broken_at: float | None = None
@@ -90,7 +93,9 @@ class Conversation:
 
     def speak(self, now: float) -> bytes:
         """What to send now, if anything."""
-        if now - self._spoke_at < REPEAT_S:
+        # A slow board answers every repeat in the end, so they come ever more seldom.
+        waited_s = 0.0 if self.asked_at is None else self._spoke_at - self.asked_at
+        if now - self._spoke_at < max(REPEAT_S, waited_s / 2):
             return b""
         self._spoke_at = now
         if self.phase is Phase.DONE:
@@ -101,7 +106,7 @@ class Conversation:
             self.asked_at = now
         match self.phase:
             case Phase.GREETING:
-                return self._restart(now) + commands.build(commands.HELLO)
+                return self._wake(now) + commands.build(commands.HELLO)
             case Phase.STARTING:
                 return self._start_command(self._starting)
             case Phase.RESUMING if self.run:
@@ -135,20 +140,21 @@ class Conversation:
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self.asked_at, self._spoke_at = phase, None, -math.inf
+        self.is_restarting = False
 
     def _longest_pause_s(self) -> float:
         tallies = self.run.tallies.values() if self.run else ()
         frame_s = min((tally.frame_s for tally in tallies if not tally.has_ended), default=0.0)
         return min(frame_s + 2 * REPEAT_S, _LONGEST_PAUSE_S)
 
-    def _restart(self, now: float) -> bytes:
-        """mpremote and Thonny leave a board at its prompt, where it only echoes."""
-        if now - self._restarted_at < _LONGEST_PAUSE_S or not any(
-            p in self._tail for p in _PROMPTS
-        ):
+    def _wake(self, now: float) -> bytes:
+        """mpremote and Thonny leave a board at a prompt that it printed before we came."""
+        if self.is_restarting:
             return b""
+        if not any(prompt in self._tail for prompt in _PROMPTS):
+            return b"" if self.asked_at == now else _SHOW_PROMPT
         self._tail.clear()
-        self._restarted_at = now
+        self.is_restarting = True
         self._notify("the board is at its Python prompt: restarting its program")
         return _RESTART
 

@@ -15,6 +15,7 @@ from sparsepulse.live.run import TimedFrame
 from sparsepulse.signals import Marker
 
 ANSWER_S = 20.0  # a board may be booting, or emulated at a fraction of its speed
+RESTART_S = 90.0  # or compiling its source as well
 SILENCE_S = 8.0
 RETRY_S = 0.5
 LEAST_WAIT_S = 30.0
@@ -22,6 +23,10 @@ _BACKLOG_BYTES = 16 << 20  # hours at default profiles
 _FRAME_OVERHEAD_BYTES = 600  # of its Python objects
 _KEPT_NOTICES = 100
 _POLL_S = 0.2  # an endless wait would shut out Ctrl-C on Windows
+_OTHER_LINKS = {
+    "ble": "capture with --ble NAME, or flash it again with --link usb",
+    "uart": "give the UART adapter's port, or flash it again with --link usb",
+}
 
 
 class Backlog:
@@ -185,6 +190,7 @@ class Session:
             self.away_since = None
             self._begun.set()
         patience_s = SILENCE_S if conversation.run else ANSWER_S
+        patience_s = RESTART_S if conversation.is_restarting else patience_s
         if conversation.asked_at is not None and now - conversation.asked_at > patience_s:
             raise LinkDown(self._explain_silence())
 
@@ -200,17 +206,15 @@ class Session:
         name, greeting = self.link.name, self.conversation.greeting
         if self.conversation.run:
             return f"the board at {name} has gone silent"
+        if self.conversation.is_restarting:
+            return f"the board at {name} has Python but not the firmware: run `sparsepulse flash`"
         if greeting is None:
             return (
                 f"no sparsepulse board answers at {name}: run `sparsepulse flash`, and check the "
                 "port, the baud rate, and that nothing else is capturing from it"
             )
-        link = greeting.fields.get("link")
-        remedy = {"ble": "capture with --ble NAME", "uart": "give the UART adapter's port"}
-        return (
-            f"the board at {name} answers but does not start: "
-            f"{remedy.get(link or '', 'check the cable')}, or flash it again with --link usb"
-        )
+        remedy = _OTHER_LINKS.get(greeting.fields.get("link", ""), "check the cable and replug it")
+        return f"the board at {name} answers but does not start: {remedy}"
 
     def _reconnect(self, down: LinkDown) -> None:
         if self.conversation.phase is Phase.DONE:
