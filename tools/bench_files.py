@@ -1,65 +1,78 @@
-"""CPU time and peak memory of writing and reading each file format, by length of ECG."""
+"""CPU time and peak memory of the commands on long ECG, beside FLAC, wfdb and pandas.
 
-import os
+python -m tools.bench_files DATA
+"""
+
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
+from tools.datasets import mitdb_records, mitdb_signal
+
 HOURS = (0.5, 5, 24)
-_MAKE = """
-import dataclasses, pathlib, numpy, sparsepulse
-(ecg,) = sparsepulse.read_signals({record!r}, channels=[1])
-counts = numpy.resize(ecg.counts, (round({hours} * 3600 * ecg.rate_hz), 1))
-data = sparsepulse.encode(dataclasses.replace(ecg, counts=counts), profile="lossless")
-pathlib.Path("a.pulse").write_bytes(data)
-"""
-_WRITE = "import sparsepulse.formats as f, sparsepulse as s; f.export(s.decode('a.pulse'), {!r})"
-_MAKE_MAT = "import numpy, scipy.io; scipy.io.savemat('a.mat', {'ecg': numpy.load('a.npy')})"
-_READ = "import sparsepulse; sparsepulse.read_signals({!r}, 360, exact=True)"
+_RATE_HZ, _GAIN, _BASELINE = 360, 200, 1024
+_COMMANDS = (
+    "encode ecg.hea -o run.pulse --profile ecg",
+    "decode run.pulse -o out.npy",
+    "decode run.pulse -o out.csv",
+    "decode run.pulse -o out.edf",
+    "info run.pulse",
+    "encode out.csv -o again.pulse --profile ecg",
+)
 _PEERS = {
-    "a.npy": ("NumPy", "import numpy; numpy.load('a.npy')"),
-    "a.mat": ("SciPy", "import scipy.io; scipy.io.loadmat('a.mat')"),
-    "a.csv": ("pandas", "import pandas; pandas.read_csv('a.csv')"),
-    "a.edf": ("edfio", "import edfio; edfio.read_edf('a.edf').signals[0].digital"),
-    "a.bdf": ("edfio", "import edfio; edfio.read_bdf('a.bdf').signals[0].digital"),
-    "a.hea": ("wfdb", "import wfdb; wfdb.rdrecord('a', physical=False)"),
+    "wfdb reads `ecg.hea`": "import wfdb; wfdb.rdrecord('ecg')",
+    "pandas reads `out.csv`": "import pandas; pandas.read_csv('out.csv')",
+    "libFLAC level 8 encodes": "import numpy, soundfile; soundfile.write("
+    "'ecg.flac', numpy.fromfile('ecg.dat', '<i2'), 360, compression_level=1.0)",
+    "libFLAC decodes to `.npy`": "import numpy, soundfile; "
+    "numpy.save('flac.npy', soundfile.read('ecg.flac')[0])",
 }
+# A child's peak starts from its parent's, so a small process stands between.
+_METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
 
 
-def _cost(code: str, folder: str) -> str:
-    """Of a fresh process. This one stays small, since a child's peak starts from its parent's."""
-    process = subprocess.Popen([sys.executable, "-W", "ignore", "-c", code], cwd=folder)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        raise SystemExit(f"failed: {code}")
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return f"{usage.ru_utime + usage.ru_stime:.1f} s, {peak_bytes / 1e6:.0f} MB"
+def cost(arguments: list[str], folder: Path) -> str:
+    """Of a fresh Python process, its start included."""
+    command = [sys.executable, "-c", _METER, sys.executable, *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{arguments} failed: {done.stderr}")
+    seconds, peak_bytes = map(float, done.stdout.split())
+    return f"{seconds:.1f} s, {peak_bytes / 1e6:.0f} MB"
+
+
+def measure(counts: np.ndarray, folder: Path) -> dict[str, str]:
+    counts.tofile(folder / "ecg.dat")
+    header = f"ecg 1 {_RATE_HZ} {len(counts)}\necg.dat 16 {_GAIN}({_BASELINE})/mV\n"
+    (folder / "ecg.hea").write_text(header)
+    cells = {f"`{line}`": cost(["-m", "sparsepulse", *line.split()], folder) for line in _COMMANDS}
+    cells |= {name: cost(["-c", code], folder) for name, code in _PEERS.items()}
+    error = np.load(folder / "out.npy") - counts
+    cells["PRDN of `out.npy`"] = f"{100 * np.sqrt(np.mean(error**2)) / counts.std():.2f}%"
+    for name in ("run.pulse", "ecg.flac", "out.csv"):
+        cells[f"Size of `{name}`"] = f"{(folder / name).stat().st_size / 1e6:.2f} MB"
+    return cells
 
 
 def main(data: Path) -> None:
-    writing: dict[str, list[str]] = {name: [] for name in _PEERS if name != "a.mat"}
-    reading: dict[str, list[str]] = {name: [] for name in _PEERS}
+    day = np.concatenate([mitdb_signal(data, name).counts for name in mitdb_records(data)])
+    columns = []
     for hours in HOURS:
         with tempfile.TemporaryDirectory() as folder:
-            _cost(_MAKE.format(record=str(data.absolute() / "mitdb" / "100"), hours=hours), folder)
-            for name, (peer, code) in _PEERS.items():
-                if name in writing:
-                    writing[name].append(_cost(_WRITE.format(name), folder))
-                else:
-                    _cost(_MAKE_MAT, folder)
-                reading[name].append(_cost(_READ.format(name), folder))
-                if hours == HOURS[-1]:
-                    reading[name].append(f"{peer}: {_cost(code, folder)}")
-    lengths = [f"{hours:g} h" for hours in HOURS]
-    for header, rows in (
-        (["Decode and write", *lengths], writing),
-        (["Read", *lengths, f"Peer, {lengths[-1]}"], reading),
-    ):
-        print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
-        for name, cells in rows.items():
-            print(f"| `{Path(name).suffix}` | {' | '.join(cells)} |")
-        print()
+            counts = day[: round(hours * 3600 * _RATE_HZ)].astype("<i2")
+            columns.append(measure(counts, Path(folder)))
+    print("| CPU time, peak memory |", " | ".join(f"{hours:g} h" for hours in HOURS), "|")
+    print("|---" * (1 + len(HOURS)) + "|")
+    for name in columns[0]:
+        print(f"| {name} |", " | ".join(column[name] for column in columns), "|")
 
 
 if __name__ == "__main__":
