@@ -1,11 +1,13 @@
 """`sparsepulse hr`: a recording's heart rate, as CSV."""
 
 import math
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from sparsepulse.cli.coding import Force
+from sparsepulse.cli.printing import say, warn
 
 
 def hr(
@@ -31,24 +33,22 @@ def hr(
     solver: Annotated[
         str, typer.Option(metavar="S", help="The solver for streams of the random matrix.")
     ] = "auto",
-    force: Annotated[bool, typer.Option("--force", help="Replace OUT.csv if it exists.")] = False,
+    force: Force = False,
 ) -> None:
     """Write the heart rate from PPG and motion, or from ECG.
 
     There is a row for each 8 s window, every 2 s. time_s is the window's end, and bpm is empty
     where it has no signal.
     """
-    from sparsepulse.errors import UsageError
     from sparsepulse.heart import heart_rate
-    from sparsepulse.output import refuse_existing, whole_file
+    from sparsepulse.heart.rates import DOUBTFUL
+    from sparsepulse.output import refuse_existing, refuse_input, whole_file
     from sparsepulse.recording import decode
 
-    if out.exists() and recording.exists() and out.samefile(recording):
-        raise UsageError(f"{out} is the recording itself: choose another name for the table")
+    refuse_input(out, recording)
     refuse_existing(out, force)
     opened = decode(recording)
-    for line in opened.losses:
-        print(f"{recording.name}: {line}", file=sys.stderr)
+    warn(f"{recording.name}: {line}" for line in opened.losses)
     rate = heart_rate(opened, offline=offline, ecg=ecg, ppg=ppg, motion=motion, solver=solver)
     rows = [("time_s", "bpm", "confidence")] + [
         (f"{time_s:.0f}", "" if math.isnan(bpm) else f"{bpm:.2f}", f"{sure:.2f}")
@@ -57,6 +57,6 @@ def hr(
     with whole_file(out, force=force) as path:
         path.write_text("".join(",".join(row[: 2 + confidence]) + "\n" for row in rows), "ascii")
     empty = sum(map(math.isnan, rate.bpm))
-    doubtful = int((rate.confidence < 0.5).sum()) - empty
-    print(f"{out}: {len(rate.bpm)} windows, {doubtful} doubtful, {empty} with no signal")
-    print(rate.source)
+    doubtful = int((rate.confidence < DOUBTFUL).sum()) - empty
+    counts = f"{len(rate.bpm)} windows, {doubtful} doubtful, {empty} with no signal"
+    say([f"{out}: {counts}", rate.source])

@@ -1,5 +1,6 @@
 """Gathers streams on one clock, and says what each 8 s window shows of the heart rate."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from sparsepulse.heart.roles import Columns, Role
 from sparsepulse.heart.timeline import HOP_S, WINDOW_S, Timeline
 from sparsepulse.heart.track import NO_SIGNAL, Estimate
 from sparsepulse.heart.tuning import Tuning
-from sparsepulse.signals import Floats
+from sparsepulse.signals import Channel, Floats
 
 _LEAST_SIGNAL_S = 2.0
 _FLAT_S = 2.0  # longer than any beat: the sensor is off, or against a rail
@@ -21,8 +22,7 @@ _ROUNDING_S = 1e-3
 class Observation:
     stop_s: float
     ecg: Estimate
-    evidence: Floats | None
-    """The PPG's log-likelihood of each rate, if there is a PPG."""
+    ppg: pulse.Spectrum | None
 
 
 class Observer:
@@ -30,7 +30,6 @@ class Observer:
 
     def __init__(self, tuning: Tuning) -> None:
         self._tuning = tuning
-        self._evidence = pulse.PulseEvidence(tuning)
         self._timelines: dict[tuple[Role, str, int], Timeline] = {}
         self.next_stop_s = WINDOW_S
 
@@ -56,28 +55,40 @@ class Observer:
         return observations
 
     def _ecg(self) -> Estimate:
-        ecg = self._window(Role.ECG, beats.CONTEXT_S, beats.INPUT_HZ)
-        return NO_SIGNAL if ecg is None else beats.beat_rate(ecg)
+        for window in self._windows(Role.ECG, beats.CONTEXT_S, beats.INPUT_HZ):
+            ecg = _without_flats(window, beats.INPUT_HZ)
+            if _has_signal(ecg, beats.INPUT_HZ):
+                return beats.beat_rate(ecg)
+        return NO_SIGNAL
 
-    def _ppg(self) -> Floats | None:
-        ppg = self._window(Role.PPG, WINDOW_S, pulse.INPUT_HZ)
-        if ppg is None:
-            return None
-        motion = self._window(Role.MOTION, WINDOW_S, pulse.INPUT_HZ)
-        return self._evidence.score(pulse.pulse_spectrum(ppg, motion, self._tuning))
+    def _ppg(self) -> pulse.Spectrum | None:
+        fallback = None
+        for window in self._windows(Role.PPG, WINDOW_S, pulse.INPUT_HZ):
+            ppg = _without_flats(window, pulse.INPUT_HZ)
+            if _has_signal(ppg, pulse.INPUT_HZ):
+                motion = next(self._windows(Role.MOTION, WINDOW_S, pulse.INPUT_HZ), None)
+                return pulse.pulse_spectrum(ppg, motion, self._tuning)
+            if ppg.size:  # A jolt coarsens its frame's step, which flattens the pulse around it.
+                fallback = pulse.FEATURELESS
+        return fallback
 
-    def _window(self, role: Role, seconds: float, rate_hz: float) -> Floats | None:
-        """The channels that vary, NaN in gaps; or None where there is next to no signal."""
+    def _windows(self, role: Role, seconds: float, rate_hz: float) -> Iterator[Floats]:
+        """The next window, NaN in gaps, of each stream that plays the role and has the samples."""
         for (own_role, _, _), timeline in self._timelines.items():
-            if own_role is not role:
-                continue
-            window = timeline.window(self.next_stop_s, seconds, rate_hz)
-            if role is not Role.MOTION:
-                window = _without_flats(window, rate_hz)
-            present = np.isfinite(window[-round(WINDOW_S * rate_hz) :]).any(axis=1)
-            if present.sum() >= _LEAST_SIGNAL_S * rate_hz:
-                return window
-        return None
+            if own_role is role:
+                window = timeline.window(self.next_stop_s, seconds, rate_hz)
+                if _has_signal(window, rate_hz):
+                    yield window
+
+
+def less_baselines(counts: Floats, channels: Sequence[Channel]) -> Floats:
+    """Samples as `Observer.add` takes them: gravity must show at its true size."""
+    return counts - np.array([channel.baseline for channel in channels])
+
+
+def _has_signal(window: Floats, rate_hz: float) -> bool:
+    present = np.isfinite(window[-round(WINDOW_S * rate_hz) :]).any(axis=1)
+    return bool(present.sum() >= _LEAST_SIGNAL_S * rate_hz)
 
 
 def _without_flats(window: Floats, rate_hz: float) -> Floats:

@@ -1,4 +1,4 @@
-"""How well each heart rate explains one window of PPG, once motion has explained what it can.
+"""The spectrum of one window of PPG, once motion has explained what it can.
 
 The window is modelled as `y = pulse + noise`, with noise of covariance
 
@@ -10,10 +10,9 @@ of what the filter leaves, which mutes jolts and gaps. The power that a sinusoid
 
     |sᴴ C⁻¹ y|² / (sᴴ C⁻¹ s)                                                                (2)
 
-Motion and pulse are fitted together, so a pulse that crosses the step rate is not cancelled with it.
+Motion and pulse are fitted together, so a pulse that crosses the step rate is not cancelled too.
 """
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,8 +37,6 @@ _STILL_G = 0.06  # slighter motion may be the pulse itself, shaking the wrist
 _DRIFT_DEGREE = 6  # follows baseline wander of up to about 0.25 Hz
 _IGNORED = 1e3  # a variance that leaves no weight
 _WHITENING = 0.8
-_QUIET_WINDOWS = 45
-_LEAST_TRUST = 0.3  # the quiet windows may have been those of a sensor lying on a table
 
 
 def _gaussian(points: Floats, width: float) -> Floats:
@@ -63,13 +60,10 @@ _DRIFT = np.linalg.qr(np.vander(np.linspace(-1, 1, _COUNT), _DRIFT_DEGREE + 1)).
 _DRIFT_PROJECTION = _DRIFT @ _DRIFT.T
 _FILTER_KERNEL = _gaussian(_TIME_S, 20.0)
 _ENVELOPE = _averaging(_gaussian(_TIME_S, 0.4))
-_TAPER = 1 - 0.5 * np.cos(2 * np.pi * (np.arange(_COUNT) + 0.5) / _COUNT)
+_TAPER = 1 - 0.3 * np.cos(2 * np.pi * (np.arange(_COUNT) + 0.5) / _COUNT)
 _LAG = np.abs(np.subtract.outer(np.arange(_COUNT), np.arange(_COUNT))).ravel()
 _NEIGHBOURS = _averaging(_gaussian(_SPECTRUM_BPM.astype(float), 50.0) * (_SPECTRUM_BPM >= 30))
 _FUNDAMENTAL = BPM.astype(int)
-# Slow artefacts and second harmonics gather at the ends of the range, so a rate there needs a
-# little more evidence than one in the middle.
-_LOG_PRIOR = -0.15 * (np.log(BPM / 105) / 0.8) ** 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,46 +72,56 @@ class Spectrum:
     """Equation 2 at 0, 1, 2 ... BPM, relative to its background."""
     loudness: float
     """The window's power with motion removed, in the PPG's own units."""
+    activity_g: float
+    """The RMS of the acceleration in the pulse's band."""
+
+
+FEATURELESS = Spectrum(np.ones(len(_SPECTRUM_BPM)), 0.0, 0.0)
+"""For a window that has a signal, but too little to analyse. The rate carries over it."""
 
 
 def pulse_spectrum(ppg: Floats, motion: Floats | None, tuning: Tuning) -> Spectrum:
     """The mean spectrum of PPG channels. Windows are samples × channels at `INPUT_HZ`."""
-    noise = _IGNORED * _DRIFT_PROJECTION
-    if motion is not None:
-        noise = noise + tuning.motion_variance * _motion_covariance(motion)
+    axes_g = np.zeros((1, _COUNT)) if motion is None else _axes_g(motion)
+    noise = _IGNORED * _DRIFT_PROJECTION + tuning.motion_variance * _motion_covariance(axes_g)
     gaps = np.isnan(ppg[:, 0]).reshape(-1, _DECIMATION).any(axis=1)
     noise = noise + np.diag(_IGNORED * (gaps[1:] | gaps[:-1]))
     conditioned = _CONDITION @ bridged(ppg)
     conditioned -= _DRIFT_PROJECTION @ conditioned
-    spectra = [_channel_spectrum(channel, noise) for channel in conditioned.T]
-    return Spectrum(
-        np.mean([spectrum.power for spectrum in spectra], axis=0),
-        sum(spectrum.loudness for spectrum in spectra),
-    )
+    spectra = [_channel_spectrum(channel, noise) for channel in conditioned.T if channel.any()]
+    if not spectra:
+        return FEATURELESS
+    powers, loudnesses = zip(*spectra, strict=True)
+    activity_g = float(np.sqrt((axes_g**2).sum() / _COUNT))
+    return Spectrum(np.mean(powers, axis=0), sum(loudnesses), activity_g)
 
 
-def _motion_covariance(motion: Floats) -> Floats:
-    """L Lᵀ ∘ K of equation 1, with a diagonal of about one in motion and zero at rest."""
+def _axes_g(motion: Floats) -> Floats:
+    """The conditioned axes. Gravity tells the accelerometer's gain."""
     motion = bridged(motion)
-    # Gravity tells the accelerometer's gain.
-    one_g = np.sqrt((motion**2).sum(axis=1).mean())
-    axes = (_CONDITION @ (motion - motion.mean(axis=0))).T
-    power = (axes**2).mean(axis=1, keepdims=True)
-    axes /= np.sqrt((power + power.mean()) / 2 + (_STILL_G * one_g) ** 2 + np.finfo(float).tiny)
+    one_g = np.sqrt((motion**2).sum(axis=1).mean()) or 1.0
+    return (_CONDITION @ (motion - motion.mean(axis=0))).T / one_g
+
+
+def _motion_covariance(axes_g: Floats) -> Floats:
+    """L Lᵀ ∘ K of equation 1, with a diagonal of about one in motion and zero at rest."""
+    power = (axes_g**2).mean(axis=1, keepdims=True)
+    axes = axes_g / np.sqrt((power + power.mean()) / 2 + _STILL_G**2)
     padded = np.zeros((len(axes), _COUNT + _DELAYS[1] - _DELAYS[0]))
     padded[:, _DELAYS[1] : _DELAYS[1] + _COUNT] = axes
     delayed = sliding_window_view(padded, _COUNT, axis=1).reshape(-1, _COUNT)
     return delayed.T @ delayed * _FILTER_KERNEL / len(delayed)
 
 
-def _channel_spectrum(ppg: Floats, noise: Floats) -> Spectrum:
+def _channel_spectrum(ppg: Floats, noise: Floats) -> tuple[Floats, float]:
+    """The power and the loudness."""
     scale = ppg.std()
     y = ppg / scale
     variance = np.ones(_COUNT)
     for _ in range(2):
         residual = variance * lapack.dposv(noise + np.diag(variance), y)[1]
         local_power = _ENVELOPE @ residual**2
-        variance = 0.05 + 0.95 * local_power / local_power.mean()
+        variance = 0.1 + 0.9 * local_power / local_power.mean()
     factor, weighted, _ = lapack.dposv(noise + np.diag(variance / _TAPER), y)
     # sᴴ C⁻¹ s is the Fourier transform of the sums along the diagonals of C⁻¹.
     diagonals = np.bincount(_LAG, np.triu(lapack.dpotri(factor)[0]).ravel())
@@ -126,26 +130,4 @@ def _channel_spectrum(ppg: Floats, noise: Floats) -> Spectrum:
     power = np.abs(fits) ** 2 / norms.real
     power /= power[_FUNDAMENTAL].mean()
     power /= (0.1 + np.exp(_NEIGHBOURS @ np.log(power + 0.05))) ** _WHITENING
-    return Spectrum(power / power[_FUNDAMENTAL].mean(), float(scale**2 * (weighted @ y)))
-
-
-class PulseEvidence:
-    """Turns successive spectra into log-likelihoods over `BPM`."""
-
-    def __init__(self, tuning: Tuning) -> None:
-        self._tuning = tuning
-        self._loudness: deque[float] = deque(maxlen=_QUIET_WINDOWS)
-
-    def score(self, spectrum: Spectrum) -> Floats:
-        # A harmonic above the spectrum's end counts as background.
-        power = np.append(spectrum.power, np.full(len(spectrum.power), 0.3))
-        first, second = power[_FUNDAMENTAL], power[2 * _FUNDAMENTAL]
-        # The second harmonic counts only so far as there is a first, or half the rate would score
-        # as well as the rate.
-        score = np.log(3 + first + 1.2 * np.minimum(second, 2.5 * first)) + 0.1 * np.log1p(second)
-        # The pulse changes size slowly: a window much louder than its forerunners is artefact.
-        self._loudness.append(spectrum.loudness)
-        quiet = sorted(self._loudness)[len(self._loudness) // 4]
-        trust = min(1, 2 * quiet / spectrum.loudness) ** self._tuning.loudness_penalty
-        trust = max(trust, _LEAST_TRUST)
-        return self._tuning.evidence_weight * (trust * (score - np.median(score)) + _LOG_PRIOR)
+    return power / power[_FUNDAMENTAL].mean(), float(scale**2 * (weighted @ y))

@@ -9,12 +9,11 @@ import numpy as np
 
 from sparsepulse.errors import FormatError, InputError
 from sparsepulse.heart import selection
-from sparsepulse.heart.observer import Observation, Observer
-from sparsepulse.heart.rates import HeartRate, causal_rates, offline_rates
+from sparsepulse.heart.observer import Observation, Observer, less_baselines
+from sparsepulse.heart.rates import CausalRates, HeartRate, offline_rates
 from sparsepulse.heart.reconstruction import tracking_solver
 from sparsepulse.heart.roles import Columns, Role
 from sparsepulse.heart.timeline import WINDOW_S
-from sparsepulse.heart.track import RateFilter
 from sparsepulse.heart.tuning import Tuning
 from sparsepulse.recording import Recording, Stream, decode
 from sparsepulse.signals import Floats
@@ -45,12 +44,12 @@ def heart_rate(
     streams = [stream.with_solver(solve) for stream in recording.streams]
     chosen = selection.select(streams, {Role.ECG: ecg, Role.PPG: ppg, Role.MOTION: motion})
     tuning = Tuning()
-    windows = _observe(chosen, tuning)
-    rate = offline_rates(windows, tuning) if offline else causal_rates(windows, RateFilter(tuning))
+    windows = observe(chosen, tuning)
+    rate = offline_rates(windows, tuning) if offline else CausalRates(tuning).follow(windows)
     return replace(rate, source=selection.describe(chosen))
 
 
-def _observe(chosen: Mapping[Stream, Columns], tuning: Tuning) -> Iterator[Observation]:
+def observe(chosen: Mapping[Stream, Columns], tuning: Tuning) -> Iterator[Observation]:
     """Every window from time 0 to the pulse's end, holding a block of each stream at a time."""
     end_s = max(_end_s(stream) for stream, own in chosen.items() if own.keys() - {Role.MOTION})
     observer = Observer(tuning)
@@ -58,7 +57,8 @@ def _observe(chosen: Mapping[Stream, Columns], tuning: Tuning) -> Iterator[Obser
     for stream, times_s, counts in blocks:
         yield from observer.observe(min(times_s[0], end_s))
         rate_hz = stream.measured_rate_hz or stream.rate_hz
-        observer.add(stream.name, chosen[stream], counts - _baselines(stream), times_s, rate_hz)
+        samples = less_baselines(counts, stream.channels)
+        observer.add(stream.name, chosen[stream], samples, times_s, rate_hz)
     yield from observer.observe(end_s)
     if observer.next_stop_s == WINDOW_S:
         raise InputError(
@@ -74,10 +74,6 @@ def _end_s(stream: Stream) -> float:
             "check the program that wrote it against FORMAT.md"
         )
     return end_s
-
-
-def _baselines(stream: Stream) -> Floats:
-    return np.array([channel.baseline for channel in stream.channels])
 
 
 def _timed_blocks(stream: Stream) -> Iterator[tuple[Stream, Floats, Floats]]:

@@ -11,10 +11,10 @@ from sparsepulse.signals import Floats
 BPM = np.arange(36.0, 227.0)
 """The states. They reach past 40 and 220, so that a peak at either limit is whole."""
 
-_TAIL_DEGREES = 10
+_TAIL_DEGREES = 20
 _JUMP_PROBABILITY = 1e-6  # to any rate at all: how a lost track is found again
 _CLOSE_BPM = 5.0
-_LIVE_EMPHASIS = 0.5  # with no later window to undo its lag, the filter leans on the newest
+_LIVE_EMPHASIS = 0.9  # with no later window to undo its lag, the filter leans on the newest
 _NOISE_EVIDENCE, _EVIDENCE_SPREAD = 1.2, 0.4  # what a track through pure noise collects
 
 

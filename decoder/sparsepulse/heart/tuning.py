@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
-    motion_variance: float = 15.0
+    motion_variance: float = 7.0
     """Prior variance of the artefact that the accelerometer explains, over that of other noise."""
     evidence_weight: float = 2.3
     """The power to which a window's spectrum is raised to serve as a likelihood."""
-    loudness_penalty: float = 0.5
-    """How fast a window loses weight as its power exceeds that of the quiet windows before it."""
+    vigorous_g: float = 0.4
+    """The RMS acceleration at which the pulse's second harmonic counts half."""
     step_bpm: float = 3.3
     """Scale of the rate's change from one window to the next, the same up as down."""
