@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta, timezone
 
 from sparsepulse.errors import UsageError
@@ -23,6 +23,7 @@ UNIT = (
 )
 _WITH_UNIT = re.compile(rf"(.*\d) ?({UNIT})", re.I)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SURELY_POINT = re.compile(r"^ *-?(0\.\d+|\d+\.(\d\d?|\d{4,}))$", re.M)
 _COMMENTED = re.compile(r"([-+\d.,eE]+)\s+(?:#|//).*", re.S)
 _ELAPSED_DAYS = re.compile(r"(\d\d?) days?,? (\d\d?)(:\d\d:.*)")  # As pandas writes a duration.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -87,12 +88,16 @@ def number(cell: str, decimal_marks: str, unit: str = "") -> float | None:
     return float(cell.replace(",", "."))
 
 
-def find_decimal_marks(columns: Iterable[Iterable[str]], separator: str, notes: list[str]) -> str:
+def find_decimal_marks(columns: Iterable[Sequence[str]], separator: str, notes: list[str]) -> str:
     """The marks that start decimals in these cells, or nothing while no cell has one."""
     marks: set[str] = set()
     doubtful: dict[str, str] = {}
     beside_hundreds, grouped_for_sure = False, ""
     for column in columns:
+        text = "\n".join(column)
+        if text.isascii() and "," not in text and _SURELY_POINT.search(text):
+            marks.add(".")
+            continue
         cells = [split_unit(cell)[0] for cell in map(tidy, set(column)) if is_number(cell)]
         either = sorted(cell for cell in cells if _EITHER_WAY.fullmatch(cell))
         doubtful.update({cell[-4]: cell for cell in either})

@@ -50,6 +50,11 @@ class Rows:
 
     def add(self, lines: list[str], arrivals: list[str] | None, first_number: int) -> None:
         """Add lines, of which the first has this number in the file."""
+        if arrivals is None and (plain := self._plain_numbers(lines)) is not None:
+            for index, values in enumerate(plain.T):
+                self._store(index, values)
+            self.count += len(lines)
+            return
         numbers: Sequence[int] = range(first_number, first_number + len(lines))
         columns = None if self._blank else self._regular_columns(lines)
         if columns is None:
@@ -82,9 +87,7 @@ class Rows:
             elif kind is Kind.DATE:
                 self.first_date = self.first_date or cells.tidy(column[0])
             elif kind is not Kind.TEXT:
-                values = self._values(index, kind, column, numbers)
-                self._blocks.setdefault(index, []).append((self._spool.tell(), values.nbytes))
-                self._spool.write(values.tobytes())
+                self._store(index, self._values(index, kind, column, numbers))
         self.count += len(numbers)
 
     def blocks(self, index: int) -> Iterator[Floats]:
@@ -97,6 +100,24 @@ class Rows:
             _NOTES[kind].format(count=count, line=line, text=text)
             for kind, (count, line, text) in self._oddities.items()
         ]
+
+    def _store(self, index: int, values: Floats) -> None:
+        self._blocks.setdefault(index, []).append((self._spool.tell(), values.nbytes))
+        self._spool.write(values.tobytes())
+
+    def _plain_numbers(self, lines: list[str]) -> Floats | None:
+        """The quickest way, for lines of nothing but numbers once a point is known for decimal."""
+        layout = self._layout
+        if self._blank or layout.pairs or set(layout.kinds) != {Kind.NUMBER} or not any(lines):
+            return None
+        if "." not in self._decimal_marks and "." in "".join(lines):
+            return None
+        delimiter = layout.separator[:1].strip(" ") or None
+        try:
+            table = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return table if table.shape == (len(lines), self._width) else None
 
     def _regular_columns(self, lines: list[str]) -> list[Sequence[str]] | None:
         """The quick way, for lines that all begin with a number and have every cell."""
