@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _QUEUE_SECONDS = const(64)  # a minute, and the silence that it takes to miss the host
 _MOST_QUEUE_BYTES = const(48_000)  # by default; a board with more memory can set queue_bytes
 _FRAME_OVERHEAD_BYTES = const(16)
+_NOISE_BITS = const(8)  # a value: at the default profiles, hum or noise takes 7.4 and ECG 2 to 4
 _ANALOG = ("ecg", "ppg")
 
 
@@ -104,14 +105,14 @@ def _open_sensors(
 
 
 def _queue_bytes(streams: "list[Stream]") -> int:
-    """Room for a minute of noisy signals, and always for a few of the largest frames."""
+    """Room for a minute of noise, and always for a few of the largest frames."""
     minute = least = 0
     for stream in streams:
         descriptor = stream.encoder.descriptor
         settings, (samples, seconds) = descriptor.settings, descriptor.rate
         rows = _QUEUE_SECONDS * samples // seconds
         values = rows * len(descriptor.channels) * settings.m // (settings.n * settings.k)
-        minute += values * (settings.b or (8 if settings.exact() else 4)) // 8
+        minute += values * (settings.b or _NOISE_BITS) // 8
         minute += rows // settings.frame * _FRAME_OVERHEAD_BYTES
         # An unpaced replay fills up to half the queue, and then codes one more batch.
         least += (

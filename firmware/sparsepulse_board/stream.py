@@ -20,6 +20,7 @@ _COUNTER_INTERVAL_S = const(4)
 _CONGESTED_TURN_US = const(10_000)
 _SHARP_US = const(400)
 _SHARP_US_PER_TRY = const(40)
+_CHECKED_VALUES = const(16)  # between two breaths
 _NEVER = const(0x20000000)  # more rows or seconds than `end_after` counts
 _SETUP_US = const(20_000)  # an I2C sensor begins to measure within this time of its run
 
@@ -101,13 +102,18 @@ class Stream:
     def take(self, samples: array, rows: int, lowest: int, highest: int) -> None:
         """Encode rows from a converter, counting those with a value beyond the given range."""
         channels = self._channels
-        last_clipped = -1
-        for at in range(rows * channels):
-            if not at & 15:
-                self._breathe()
-            if not lowest <= samples[at] <= highest and at // channels != last_clipped:
-                last_clipped = at // channels
-                self._count(layout.CLIPPED, 1)
+        at, end, clipped = 0, rows * channels, 0
+        while at < end:
+            self._breathe()
+            stop = min(at + _CHECKED_VALUES, end)
+            while at < stop:
+                if lowest <= samples[at] <= highest:
+                    at += 1
+                else:
+                    clipped += 1
+                    at += channels - at % channels
+        if clipped:
+            self._count(layout.CLIPPED, clipped)
         self.push(samples, 0, rows)
 
     def push(self, samples: array, first: int, rows: int) -> None:

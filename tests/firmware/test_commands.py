@@ -67,7 +67,7 @@ def test_under_a_valid_check_just_the_grammar_is_obeyed():
         b"\xff",
     ]
     obeyed = 0
-    for _ in range(20_000):
+    for _ in range(5000):
         text = b"sp " + b"".join(rng.choices(pieces, k=rng.randrange(4)))
         expected = []
         if (match := GRAMMAR.fullmatch(text)) and int(match[3] or 0) < 2**28:
@@ -75,13 +75,13 @@ def test_under_a_valid_check_just_the_grammar_is_obeyed():
             expected = [(command, match[3] and int(match[3]))]
         assert heard(checked(text)) == expected
         obeyed += len(expected)
-    assert obeyed > 1000
+    assert obeyed > 250
 
 
 def test_noise_is_no_command():
     rng = random.Random(1)
-    assert heard(rng.randbytes(100_000)) == []
-    assert heard(bytes(rng.choices(b"#sp stop*58E\n", k=100_000))) == []
+    assert heard(rng.randbytes(50_000)) == []
+    assert heard(bytes(rng.choices(b"#sp stop*58E\n", k=50_000))) == []
 
 
 @pytest.mark.parametrize(

@@ -42,8 +42,8 @@ sys.stdout.buffer.write(image)
 
 def make_drive(files: Mapping[str, bytes], *, fat: bool) -> bytes:
     """The end of a Pico's flash, holding these files: FAT for CircuitPython, or else littlefs."""
-    micropython = Path(sys.executable).with_name("micropython")
-    command = [micropython, "-X", "heapsize=8M", "-c", _FORMAT_AND_COPY, "fat" if fat else "lfs"]
+    micropython = [sys.executable, "-m", "micropython_unix"]
+    command = [*micropython, "-X", "heapsize=8M", "-c", _FORMAT_AND_COPY, "fat" if fat else "lfs"]
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
             path = Path(folder, name)

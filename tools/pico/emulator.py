@@ -5,7 +5,6 @@ python -m tools.pico.emulator IMAGE.uf2       # prints the port; Ctrl-C ends it
 
 import json
 import os
-import shutil
 import struct
 import subprocess
 import sys
@@ -16,8 +15,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from tools.pico.drive import make_drive
+from tools.runtimes import node_command
 
-_SCRIPT = Path(__file__).parents[1] / "js" / "pico.mjs"
 _IMAGES_VARIABLE = "SPARSEPULSE_UF2"
 
 ACCELEROMETER_CLOCK = 1.02  # of nominal
@@ -39,13 +38,12 @@ class Pico:
     def __init__(self, image: Path, files: Mapping[str, bytes] | None = None) -> None:
         from rp2040py.device.bootrom import BOOTROM_B1
 
-        node = shutil.which("node") or str(Path(sys.executable).with_name("node"))
         with tempfile.TemporaryDirectory() as folder:
             rom, drive = Path(folder, "bootrom.bin"), Path(folder, "drive.img")
             drive.write_bytes(make_drive(files, fat=is_circuitpython(image)) if files else b"")
             rom.write_bytes(struct.pack(f"<{len(BOOTROM_B1)}I", *BOOTROM_B1))
             self._process = subprocess.Popen(
-                [node, _SCRIPT, rom, image, drive],
+                [*node_command("pico.mjs"), rom, image, drive],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,

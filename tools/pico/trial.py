@@ -78,7 +78,7 @@ class Trial:
     def start(self) -> dict[str, str]:
         """Start a run once the board is up; return its greeting."""
         hello = self.message("hello")
-        self.received = b""
+        self.received = self.received[self.received.index(0) :]  # without the boot text
         self.write(commands.build(commands.START, RUN))
         return hello
 

@@ -55,12 +55,13 @@ class VirtualPort(Port):
     Each slice of work between two breaths takes `slice_us`.
     """
 
-    def __init__(self, chips: "list[Chip]", first_tick: int = 0, slice_us: int = 150) -> None:
+    def __init__(self, chips: "list[Chip]", first_tick: int = 0, slice_us: int = 50) -> None:
         self.chips = chips
         self.console = VirtualLink(4096)
         self.levels: dict[int | str, int] = {}  # of digital pins
         self.held_counts = -1  # replaces the ramp
         self.slice_us = slice_us
+        self.glitches = 0  # the next so many transfers fail
         self.seconds = self._microseconds = 0
         self._tick = first_tick
         self._unseen_us = 0  # by the chips
@@ -126,6 +127,9 @@ class VirtualPort(Port):
     def _select(self, address: int, byte_count: int) -> "Chip":
         self.pass_time(byte_count * _BUS_BYTE_US)
         self.update_chips()
+        if self.glitches:
+            self.glitches -= 1
+            raise OSError(5)
         for chip in self.chips:
             if chip.plugged and chip.address == address:
                 return chip

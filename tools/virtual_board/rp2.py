@@ -1,16 +1,13 @@
 """The RP2040's free-running ADC and chained DMA, in virtual time, for the real `DmaSampler`."""
 
-import sys
-
 from sparsepulse_board import TYPE_CHECKING
-
+from sparsepulse_board.samplers.rp2_dma import DmaSampler
 from tools.virtual_board.hardware import VirtualPort
 
 if TYPE_CHECKING:
     from array import array
 
     from sparsepulse_board.samplers import Sampler
-
     from tools.virtual_board.chips import Chip
 
 _CS, _DIV = 0x00, 0x10
@@ -30,8 +27,9 @@ class Dma:
     def pack_ctrl(self, ring_size: int = 0, **_: int) -> int:
         return ring_size
 
-    def config(self, write: int, count: int, ctrl: int, **_: int) -> None:
-        self._port.aim(write, 1 << ctrl, count)
+    def config(self, ctrl: int, write: int = 0, count: int = 0, **_: int) -> None:
+        if count:
+            self._port.aim(write, 1 << ctrl, count)
 
     def active(self, _: bool = True) -> bool:
         return self._port.made // self._port.transfers == self.channel
@@ -46,31 +44,22 @@ class Dma:
 
 
 class Rp2Port(VirtualPort):
-    """Conversion k reads k % 4096. It is also the modules `rp2`, `uctypes` and `machine`."""
+    """Conversion k reads k % 4096. Indexed by address, it is also `machine.mem32`."""
 
     refills = True  # if not, the ring keeps its first filling, which saves time
 
     def __init__(self, chips: "list[Chip]", first_tick: int = 0) -> None:
         super().__init__(chips, first_tick)
-        self.mem32 = self
         self.open_channels = 0
         self.is_converting = False
         self.made = 0  # conversions, modulo both channels' transfers
         self._rate_hz = self._millionths = 0
 
     def open_sampler(self, inputs: "list[tuple[int, int]]") -> "Sampler":
-        name = "sparsepulse_board.samplers.rp2_dma"
-        stand_ins = ("rp2", "uctypes", "machine")
-        for module in stand_ins:
-            sys.modules[module] = self
-        __import__(name)
-        sampler = sys.modules[name].DmaSampler(self, inputs)
-        for module in (name,) + stand_ins:  # noqa: RUF005 (MicroPython has no starred displays)
-            del sys.modules[module]
-        return sampler
+        return DmaSampler(self, inputs, self, lambda: Dma(self), self.addressof)
 
-    def DMA(self) -> Dma:
-        return Dma(self)
+    def conversion(self, number: int) -> int:
+        return number % 4096
 
     def addressof(self, memory: "array") -> int:
         self._memory = memory
@@ -102,5 +91,5 @@ class Rp2Port(VirtualPort):
         count, self._millionths = self._millionths // 1_000_000, self._millionths % 1_000_000
         if self.refills:
             for made in range(self.made + max(0, count - self._length), self.made + count):
-                self._memory[self._start + made % self._length] = made % 4096
+                self._memory[self._start + made % self._length] = self.conversion(made)
         self.made = (self.made + count) % (2 * self.transfers)

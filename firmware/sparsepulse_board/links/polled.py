@@ -2,17 +2,13 @@
 
 import select
 
-from sparsepulse_board import TYPE_CHECKING
+from sparsepulse_board import TYPE_CHECKING, const
 from sparsepulse_board.links import Link
 
 if TYPE_CHECKING:
     from typing import Any
 
-
-def _is_ready(poller: "select.poll") -> bool:
-    for _ in poller.ipoll(0):  # unlike poll, ipoll does not allocate
-        return True
-    return False
+_ENOUGH_BYTES = const(8)  # for one slice of work
 
 
 class PolledLink(Link):
@@ -29,14 +25,22 @@ class PolledLink(Link):
         self._writable.register(sink, select.POLLOUT)
 
     def write(self, buffer: bytearray, start: int, count: int) -> int:
-        if not _is_ready(self._writable):
-            return 0
-        return self._sink.write(buffer, start, min(count, self._promised_bytes)) or 0
+        taken, enough = 0, min(count, _ENOUGH_BYTES)
+        poll, write, promised = self._writable.ipoll, self._sink.write, self._promised_bytes
+        while taken < enough:
+            written = 0
+            for _ in poll(0):
+                left = count - taken
+                written = write(buffer, start + taken, promised if promised < left else left)
+            if not written:
+                break
+            taken += written
+        return taken
 
     def read(self, buffer: bytearray) -> int:
-        if not _is_ready(self._readable):
-            return 0
-        count = self._source.readinto(buffer, 1)
-        if count == 0:
-            raise EOFError
-        return count or 0
+        for _ in self._readable.ipoll(0):  # unlike poll, ipoll does not allocate
+            count = self._source.readinto(buffer, 1)
+            if count == 0:
+                raise EOFError
+            return count or 0
+        return 0

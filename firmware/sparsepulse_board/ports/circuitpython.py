@@ -5,6 +5,7 @@ down to milliseconds. So this port keeps time by the moments at which that count
 reaches a deadline by watching for the last change before it and delaying for the rest.
 """
 
+import sys
 import time
 
 import microcontroller
@@ -15,8 +16,10 @@ from sparsepulse_board.ports.busio_pins import BusioPort, find_pin
 
 if TYPE_CHECKING:
     from sparsepulse_board.links import Link
+    from sparsepulse_board.samplers import Sampler
 
 _TICKS_MS_AT_POWER_ON = const(0x1FFF0000)  # ticks_ms wraps at 2**29, as our ticks do
+_SIGN = const(0x10000000)  # of a difference of two of them
 _CYCLE_MS = const(125)  # 128 ticks
 _TICK_US = const(977)
 _CALL_US = const(100)  # about what passes between two samples taken back to back
@@ -39,6 +42,7 @@ class CircuitPythonPort(BusioPort):
         uptime_ms = rough_ms + ticks.diff(self._ms - _TICKS_MS_AT_POWER_ON, rough_ms & ticks.MASK)
         self._phase_ms = uptime_ms % _CYCLE_MS
         self._cycle_us = 0
+        self._awaited_us = self._watch_from_ms = -1
         self._changed_us = self._reached_us = _change_us(self._phase_ms)
 
     def now_us(self) -> int:
@@ -55,12 +59,17 @@ class CircuitPythonPort(BusioPort):
         return self._changed_us
 
     def reach(self, due_us: int) -> int:
+        # Most calls end here, and the cost of those decides how much other work gets done.
+        if due_us == self._awaited_us and (supervisor.ticks_ms() - self._watch_from_ms) & _SIGN:
+            return -1
         self.now_us()
         offset = ticks.diff(due_us, self._cycle_us)
         # How often ticks_ms will change before the deadline.
         ahead_ms = offset * 16 // 15625 * 125 // 128 - self._phase_ms
         if ahead_ms > 1:
+            self._awaited_us, self._watch_from_ms = due_us, (self._ms + ahead_ms - 1) & ticks.MASK
             return -1
+        self._awaited_us = -1
         if ahead_ms == 1:
             ms, ticks_ms = self._ms, supervisor.ticks_ms
             while ticks_ms() == ms:
@@ -97,6 +106,18 @@ class CircuitPythonPort(BusioPort):
             find_pin(options["tx"]), find_pin(options["rx"]), baudrate=baud, timeout=0
         )
         return PacedLink(UartLink(uart), self, baud)
+
+    def open_sampler(self, inputs: "list[tuple[int, int]]") -> "Sampler":
+        if sys.platform == "RP2040" and all(isinstance(pin, int) for pin, _ in inputs):
+            try:
+                from sparsepulse_board.ports.rp2040_registers import Dma, Memory, addressof
+                from sparsepulse_board.samplers import rp2_dma
+
+                if rp2_dma.conversion_rate_hz(inputs):
+                    return rp2_dma.DmaSampler(self, inputs, Memory(), Dma, addressof)
+            except (ImportError, ValueError):
+                pass  # a build without `memorymap`, or with other arrays
+        return super().open_sampler(inputs)
 
     def open_console(self) -> "Link | None":
         try:

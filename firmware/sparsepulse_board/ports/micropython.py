@@ -80,8 +80,12 @@ class MicroPythonPort(Port):
 
     def open_sampler(self, inputs: "list[tuple[int, int]]") -> "Sampler":
         if sys.platform == "rp2":
+            from machine import mem32
+            from rp2 import DMA
+            from uctypes import addressof
+
             from sparsepulse_board.samplers import rp2_dma
 
             if rp2_dma.conversion_rate_hz(inputs):
-                return rp2_dma.DmaSampler(self, inputs)
+                return rp2_dma.DmaSampler(self, inputs, mem32, DMA, addressof)
         return super().open_sampler(inputs)

@@ -12,7 +12,7 @@ class Sampler:
     """The sampler of a board with no analog input, and the interface of the others."""
 
     needs_breaths = False  # whether work must be cut into slices, with `breathe` between them
-    turn_us = 40_000  # `take` must be called this often
+    turn_us = 50_000  # `take` must be called this often
 
     def __init__(self, port: "Port") -> None:
         self._port = port

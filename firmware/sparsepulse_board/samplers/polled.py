@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from sparsepulse_board.ports import Port
 
 _LATE_US = const(500)
+# Each gap costs a short frame. A board that cannot keep up lengthens a gap rather than open more.
+_MOST_GAPS = const(3)
 
 
 class _Input:
@@ -30,7 +32,7 @@ class _Input:
 
     def restart(self, first_us: int) -> None:
         self.grid.restart(first_us)
-        self.first = self.end = self.lost = self.late = 0
+        self.first = self.end = self.lost = self.late = self.gaps = 0
 
     def sample(self, lateness_us: int) -> None:
         if lateness_us > self.half_period_us:  # a reading now would be nearer another grid point
@@ -40,8 +42,9 @@ class _Input:
             return
         value = self.read() >> 4
         self.grid.advance(1)
-        if self.lost and self._append(-self.lost):
+        if self.lost and self.gaps < _MOST_GAPS and self._append(-self.lost):
             self.lost = 0
+            self.gaps += 1
         if self.lost or not self._append(value):
             self.lost += 1
         elif lateness_us > self.late_us:
@@ -83,6 +86,7 @@ class PolledSampler(Sampler):
                 break
             source.first = (source.first + 1) % len(ring)
             if entry < 0:
+                source.gaps -= 1
                 return entry
             samples[count] = entry
             count += 1

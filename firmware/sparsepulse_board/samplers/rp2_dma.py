@@ -8,14 +8,13 @@ wanted rates, and each input keeps every so-manyth conversion.
 import sys
 from array import array
 
-import rp2
-import uctypes
-from machine import mem32
-
 from sparsepulse_board import TYPE_CHECKING, const, ticks
 from sparsepulse_board.samplers import Sampler
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
     from sparsepulse_board.ports import Port
 
 _ADC_CLOCK_HZ = const(48_000_000)
@@ -51,14 +50,22 @@ def conversion_rate_hz(inputs: "list[tuple[int, int]]") -> int:
 
 
 class DmaSampler(Sampler):
-    def __init__(self, port: "Port", inputs: "list[tuple[int, int]]") -> None:
+    """The last three arguments are `machine.mem32`, `rp2.DMA` and `uctypes.addressof`."""
+
+    def __init__(
+        self,
+        port: "Port",
+        inputs: "list[tuple[int, int]]",
+        mem32: "Any",
+        open_dma: "Callable[[], Any]",
+        addressof: "Callable[[Any], int]",
+    ) -> None:
         super().__init__(port)
+        self._mem32, self._open_dma = mem32, open_dma
         is_rp2350 = "RP2350" in getattr(sys.implementation, "_machine", "")
         self._adc, self._request = (0x400A0000, 48) if is_rp2350 else (0x4004C000, 36)
         self._rate_hz = conversion_rate_hz(inputs)
         pins = sorted({pin for pin, _ in inputs})
-        for pin in pins:
-            port.open_analog(pin)  # checks the pin and turns off its digital input
         self._channels = [pin - (26 if pin < 40 else 40) for pin in pins]
         self._offsets = [pins.index(pin) for pin, _ in inputs]
         self._strides = [self._rate_hz // rate_hz for _, rate_hz in inputs]
@@ -71,13 +78,17 @@ class DmaSampler(Sampler):
         self.turn_us = min(self.turn_us, length * 125_000 // self._rate_hz)
         # DMA wraps only in a ring that is aligned to its size: twice the size holds one.
         self._memory = array("H", bytes(4 * length))
-        self._ring_start = -uctypes.addressof(self._memory) % (2 * length) // 2
+        address = addressof(self._memory)
+        self._ring_start = -address % (2 * length) // 2
+        self._ring_address = address + 2 * self._ring_start
+        for pin in pins:
+            port.open_analog(pin)  # checks the pin and turns off its digital input
         self._dmas = ()
 
     def start(self) -> int:
         self._quieten()
-        adc = self._adc
-        self._dmas = first, second = rp2.DMA(), rp2.DMA()
+        adc, mem32, ring = self._adc, self._mem32, self._ring_address
+        self._dmas = first, second = self._open_dma(), self._open_dma()
         for dma, other in ((second, first), (first, second)):
             control = dma.pack_ctrl(
                 size=1,
@@ -87,7 +98,6 @@ class DmaSampler(Sampler):
                 treq_sel=self._request,
                 chain_to=other.channel,
             )
-            ring = uctypes.addressof(self._memory) + 2 * self._ring_start
             dma.config(
                 read=adc + _FIFO, write=ring, count=_TRANSFERS, ctrl=control, trigger=dma is first
             )
@@ -106,7 +116,7 @@ class DmaSampler(Sampler):
 
     def _quieten(self) -> None:
         """Leave the ADC as `machine.ADC` expects it, and DMA unable to touch memory."""
-        adc = self._adc
+        adc, mem32 = self._adc, self._mem32
         mem32[adc + _CS] = _CS_ENABLE
         while not mem32[adc + _CS] & _CS_READY:
             pass
@@ -114,7 +124,7 @@ class DmaSampler(Sampler):
             mem32[adc + _FIFO]
         mem32[adc + _FCS] = mem32[adc + _DIV] = 0
         for dma in self._dmas:
-            dma.ctrl = dma.pack_ctrl(enable=False)  # or aborting one would start the other
+            dma.config(ctrl=dma.pack_ctrl(enable=False))  # or aborting one would start the other
         for dma in self._dmas:
             dma.active(False)
             dma.close()

@@ -15,7 +15,7 @@ class Sensor:
     problem = ""  # while missing: the cause and the remedy
     has_own_clock = False  # and so a rate that is not quite the nominal one
     ended = False  # only a replay ends by itself
-    turn_us = 40_000  # `poll` must be called this often; 0 if it never has to wait
+    turn_us = 50_000  # `poll` must be called this often; 0 if it never has to wait
 
     # The next row is taken at `next_us`, give or take `doubt_us`. Polling faster lessens a doubt,
     # unless it is UNTIMED.

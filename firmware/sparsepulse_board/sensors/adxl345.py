@@ -52,7 +52,7 @@ class Adxl345(FifoSensor):
         self.write(_BW_RATE, self._rate)
         self.write(_DATA_FORMAT, self._format)
         if running:
-            self.read(_DATA, self.row)  # an old sample may remain in the output registers
+            self.pop_row(_DATA)  # an old sample may remain in the output registers
             self.write(_FIFO_CTL, _STREAM)
             self.write(_POWER_CTL, _MEASURE)
 
@@ -74,7 +74,7 @@ class Adxl345(FifoSensor):
     def _read_rows(self, first: int, end: int) -> int:
         samples = self.samples
         for at in range(3 * first, 3 * end, 3):
-            row = self.read(_DATA, self.row)  # any read of the data pops one row
+            row = self.pop_row(_DATA)
             samples[at] = ((row[0] | row[1] << 8) ^ 0x8000) - 0x8000
             samples[at + 1] = ((row[2] | row[3] << 8) ^ 0x8000) - 0x8000
             samples[at + 2] = ((row[4] | row[5] << 8) ^ 0x8000) - 0x8000

@@ -29,7 +29,8 @@ class Analog(Sensor):
         self._sampler, self._number, self._lead_off = sampler, number, lead_off
         self._grid = ticks.Grid(rate_hz)
         self._samples = array("i", [0] * _BATCH)
-        self._most_batches = rate_hz // (8 * _BATCH) + 2  # or overload would starve the rest
+        # Enough for an eighth of a second and a few gaps; more would let overload starve the rest.
+        self._most_batches = rate_hz // (8 * _BATCH) + 8
 
     def start(self, first_us: int) -> None:
         self._grid.restart(first_us)

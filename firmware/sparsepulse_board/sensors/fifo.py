@@ -41,7 +41,7 @@ class FifoSensor(Sensor):
         self._period_us = 1_000_000 // rate_hz  # then as measured: these clocks are up to 4% off
         self._span_us = _SHORTEST_SPAN_US
         self._byte = bytearray(1)
-        self.row = bytearray(6)
+        self._row = bytearray(6)
         self.samples = array("i", [0] * (MOST_ROWS * self.channels))
         self.lost = 0
         self.may_have_lost = False
@@ -61,9 +61,20 @@ class FifoSensor(Sensor):
         raise NotImplementedError
 
     def read(self, register: int, into: bytearray) -> bytearray:
+        """Tries twice: a glitch, or a call to an absent neighbour, can spoil one transfer."""
         self._breathe()
-        self._bus.readfrom_mem_into(self.address, register, into)
+        try:
+            self._bus.readfrom_mem_into(self.address, register, into)
+        except OSError:
+            self._breathe()
+            self._bus.readfrom_mem_into(self.address, register, into)
         return into
+
+    def pop_row(self, register: int) -> bytearray:
+        """Tries once: a failed transfer may have taken a row, and the gap must be counted."""
+        self._breathe()
+        self._bus.readfrom_mem_into(self.address, register, self._row)
+        return self._row
 
     def read_byte(self, register: int) -> int:
         return self.read(register, self._byte)[0]

@@ -70,7 +70,7 @@ class Max30102(FifoSensor):
         rows = DEPTH if self.lost else (pointers[0] - pointers[2]) % DEPTH
         samples, red = self.samples, self._red
         for at in range(0, 2 * rows, 2):
-            row = self.read(_DATA, self.row)
+            row = self.pop_row(_DATA)
             samples[at + red] = (row[0] << 16 | row[1] << 8 | row[2]) & _FULL_SCALE
             samples[at + 1 - red] = (row[3] << 16 | row[4] << 8 | row[5]) & _FULL_SCALE
         return rows
