@@ -12,13 +12,12 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 import sparsepulse
-from sparsepulse.boards.catalog import load_catalog
-from sparsepulse.boards.setup import Wishes, plan
 from sparsepulse.live.capture import Capture
 from sparsepulse.live.link import READ_TIMEOUT_S, LinkDown
 from sparsepulse_board import main
 from tools.virtual_board.chips import Adxl345
 from tools.virtual_board.hardware import VirtualPort
+from tools.virtual_board.rig import configuration
 
 FRAME = 50
 """Rows in a frame of `accelerometer_config`."""
@@ -35,14 +34,9 @@ def until(condition, step=lambda: time.sleep(0.005)):
         step()
 
 
-def board_config(**wishes):
-    return plan(load_catalog().board("pico"), Wishes(**wishes)).config()
-
-
 def accelerometer_config(**wishes):
     """An ADXL345 at 100 Hz, whose rows spell out their numbers."""
-    usual = {"profiles": {"": "lossless"}, "frame_seconds": {"": FRAME / 100}}
-    return board_config(sensors=["adxl345"], **usual | wishes)
+    return configuration("adxl345", "lossless", **{"frame_seconds": {"": FRAME / 100}} | wishes)
 
 
 def row_numbers(samples):

@@ -65,7 +65,6 @@ def test_a_drop_is_marked_and_the_same_file_goes_on(air, start_board, path):
     with sparsepulse.connect(ble=NAME, output=path) as board:
         until(lambda: len(air.notified) > 60)
         air.drop()
-        until(lambda: air.connection is None)
         air.copies = lambda number: 1
         blocks = [block.samples for block in board]
     recording = sparsepulse.decode(path)

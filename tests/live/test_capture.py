@@ -18,7 +18,8 @@ from sparsepulse.live.hum import mains_hum_hz
 from sparsepulse.live.simulator import example_ecg
 from sparsepulse_board import messages
 from sparsepulse_codec import commands
-from tests.live.rig import accelerometer_config, board_config, missing_rows
+from tests.live.rig import accelerometer_config, missing_rows
+from tools.virtual_board.rig import configuration
 
 
 @pytest.fixture
@@ -90,7 +91,7 @@ def test_report_3_times_come_from_the_board_however_frames_bunch(make_rig):
 
 
 def test_report_5_markers_and_commands_never_disturb_sampling(make_rig, path):
-    rig = make_rig(board_config(profiles={"": "lossless"}, frame_seconds={"": 0.25}))
+    rig = make_rig(configuration("ecg", "lossless", frame_seconds={"": 0.25}))
     running = Capture(rig, path, seconds=3)
     questions = b"".join(map(commands.build, (commands.HELLO, commands.STATS, commands.DESCRIBE)))
     for time_s in (1, 1.5, 2):
@@ -133,7 +134,7 @@ def test_report_12_a_board_sends_no_sample_until_it_is_started(rig, path):
 
 
 def test_report_15_lead_off_and_clipping_are_flagged_and_stored(make_rig, capture, path):
-    rig = make_rig(board_config(rates_hz={"": 100}))
+    rig = make_rig(configuration("ecg", rates_hz={"": 100}))
     rig.port.held_counts = 2048
     rig.at(2, lambda: (rig.port.levels.update({14: 1}), setattr(rig.port, "held_counts", 4095)))
     result = capture(4)

@@ -250,7 +250,7 @@ def test_a_line_that_fails_towards_the_host_only_reports_its_gap(rig, path):
 
 def test_a_board_that_stays_away_ends_a_timed_capture_and_the_file_is_kept(rig, path):
     rig.during(5, 1000, is_plugged=False)
-    with pytest.raises(sparsepulse.BoardError, match="gave up after 30 s.*holds what came before"):
+    with pytest.raises(sparsepulse.BoardError, match=r"gave up after 30 s.*holds what came before"):
         rig.capture(path, 10)
     recording = sparsepulse.decode(path)
     assert missing_rows(recording.samples) == []

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterable
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import serial
 from mpremote.transport import TransportError, TransportExecError
@@ -92,7 +92,7 @@ class Repl:
         except (TransportError, ValueError) as error:
             close_port(open_port(device))  # raises the cause, which mpremote does not tell
             raise BoardError(f"{device} did not open: flash again") from error
-        self.port: serial.Serial = transport.serial
+        self.port = cast(serial.Serial, transport.serial)
         try:
             self.port.timeout, self.port.write_timeout = _PROMPT_S, _PROMPT_S
             if not any(self._prompt(reset=False) for _ in range(_PROMPT_TRIES)):

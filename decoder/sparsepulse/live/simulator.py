@@ -32,7 +32,7 @@ def example_ecg() -> Signal:
         with np.load(path) as archive:
             millivolts, rate_hz = archive["ecg"], 360
     else:
-        from sleepecg import get_toy_ecg
+        from sleepecg.utils import get_toy_ecg
 
         millivolts, rate_hz = get_toy_ecg()
     counts = np.rint(millivolts * _MIT_BIH.gain + _MIT_BIH.baseline).astype(np.int32)
