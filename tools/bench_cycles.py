@@ -41,7 +41,7 @@ _CASES = {
     "LeGall 5/3, lossless": (wavelet.WaveletEncoder, "lossless", None, {}),
 }
 _ON_BOARD = """
-import time
+import micropython, time
 from array import array
 from sparsepulse_codec.descriptor import unpack
 from tools.wavelet.encoder import Encoder, WaveletEncoder
@@ -51,11 +51,13 @@ with open("samples", "rb") as file:
 def measure(kind, packed):
     encoder = kind(unpack(packed)[0], 0, lambda frame, size: None)
     encoder.start()
-    time.sleep_ms(100)  # USB is still echoing the command
+    micropython.heap_lock()  # or the interpreter's own calls would search the heap
     began = time.ticks_us()
     for first in range(0, {samples}, {rows}):
         encoder.push(samples, first, {rows})
-    print("took", time.ticks_diff(time.ticks_us(), began))
+    took = time.ticks_diff(time.ticks_us(), began)
+    micropython.heap_unlock()
+    print("took", took)
 """
 
 Case = tuple[type[Encoder], Descriptor]

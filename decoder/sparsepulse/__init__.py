@@ -11,19 +11,24 @@ from sparsepulse.errors import BoardError, Error, FormatError, InputError, Outpu
 
 if TYPE_CHECKING:
     from sparsepulse.encoding import encode
-    from sparsepulse.formats import read_signals
+    from sparsepulse.formats import Exported, export, read_signals
     from sparsepulse.heart import HeartRate, heart_rate
     from sparsepulse.heart.live import HeartTracker
-    from sparsepulse.live.board import Block, connect
+    from sparsepulse.live.board import Block, Board, connect
     from sparsepulse.recording import Recording, Stream, decode
     from sparsepulse.signals import Channel, Marker, Signal
+    from sparsepulse.solvers.cells import Cells, Estimate
 
 __version__ = "1.0.0"
 __all__ = [
     "Block",
+    "Board",
     "BoardError",
+    "Cells",
     "Channel",
     "Error",
+    "Estimate",
+    "Exported",
     "FormatError",
     "HeartRate",
     "HeartTracker",
@@ -37,18 +42,20 @@ __all__ = [
     "connect",
     "decode",
     "encode",
+    "export",
     "heart_rate",
     "read_signals",
 ]
 
 _HOMES = {
     "encoding": ("encode",),
-    "formats": ("read_signals",),
+    "formats": ("Exported", "export", "read_signals"),
     "heart": ("HeartRate", "heart_rate"),
     "heart.live": ("HeartTracker",),
-    "live.board": ("Block", "connect"),
+    "live.board": ("Block", "Board", "connect"),
     "recording": ("Recording", "Stream", "decode"),
     "signals": ("Channel", "Marker", "Signal"),
+    "solvers.cells": ("Cells", "Estimate"),
 }
 
 

@@ -4,7 +4,7 @@ So every function keeps to what viper and plain Python do alike:
 - No integer reaches 2**30 in size, where 32-bit MicroPython would allocate.
 - Arrays hold nothing negative, as 64-bit viper loads them unsigned; LIFT is added to what may be.
 - `if x >> 31` tests for a negative x, in a third of the cycles that viper takes to compare.
-- A variable declared first, as in `total: int`, gets the register of `stop`; a second, that of `at`.
+- The first variable declared, as in `total: int`, gets `stop`'s register, and a second `at`'s.
 
 A kernel does items `at` to `stop` and keeps its state in `regs`, so that it can run in slices.
 """

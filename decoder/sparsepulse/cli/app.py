@@ -1,7 +1,6 @@
 """The `sparsepulse` program: finds the command, and turns errors into one line and a status."""
 
 import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -52,8 +51,7 @@ def build() -> typer.Typer:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_options)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"sparsepulse.cli.{name}"):
-            app.command(name)(getattr(importlib.import_module(f"sparsepulse.cli.{name}"), name))
+        app.command(name)(getattr(importlib.import_module(f"sparsepulse.cli.{name}"), name))
     return app
 
 

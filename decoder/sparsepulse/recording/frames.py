@@ -2,6 +2,7 @@
 
 import re
 from collections import deque
+from collections.abc import Iterable
 
 from sparsepulse.errors import FormatError
 from sparsepulse.recording import packets
@@ -44,22 +45,16 @@ class FrameReader:
             self._tail.clear()
         found: list[Record] = []
         for chunk in filter(None, chunks):
-            for packet in self._intact_packets(chunk):
-                self._parse(packet, found)
+            whole = packets.unstuff(chunk)
+            if whole and self._is_intact(whole):
+                self._parse(whole, found)
+                continue
+            salvaged = self._salvage(chunk, found)
+            if salvaged <= len(chunk):
+                self._count_damage(len(chunk) + 1 - salvaged)
+            if whole and not salvaged and whole.head & 0xF0 in KEYED_TYPES:
+                self._wait(whole)
         return found
-
-    def _intact_packets(self, chunk: bytes) -> list[Packet]:
-        whole = packets.unstuff(chunk)
-        if whole and self._is_intact(whole):
-            return [whole]
-        if salvaged := self._salvage(chunk):
-            if (left_over := len(chunk) + 1 - sum(packet.size for packet in salvaged)) > 0:
-                self._count_damage(left_over)
-            return salvaged
-        self._count_damage(len(chunk) + 1)
-        if whole and whole.head & 0xF0 in KEYED_TYPES:
-            self._wait(whole)
-        return []
 
     def _is_intact(self, packet: Packet) -> bool:
         kind = packet.head & 0xF0
@@ -67,20 +62,25 @@ class FrameReader:
             return True
         return kind not in KEYED_TYPES and packet.key == 0
 
-    def _salvage(self, chunk: bytes) -> list[Packet]:
-        """The whole frames at either end of a chunk whose inner delimiter is gone."""
+    def _salvage(self, chunk: bytes, found: list[Record]) -> int:
+        """Read the frames at either end of a chunk that lost a delimiter, and count their bytes.
 
-        def first_intact(candidates: "map[Packet | None]") -> list[Packet]:
-            return next(([each] for each in candidates if each and self._is_intact(each)), [])
+        The front one is read first, as it may be the other's descriptor.
+        """
 
-        found = []
+        def take_first_intact(candidates: Iterable[bytes]) -> int:
+            for packet in map(packets.unstuff, candidates):
+                if packet and self._is_intact(packet):
+                    self._parse(packet, found)
+                    return packet.size
+            return 0
+
+        front = 0
         if self._heads.match(chunk, 1):
-            fronts = (chunk[:end] for end in packets.possible_ends(chunk))
-            found = first_intact(map(packets.unstuff, fronts))
-        if found:
-            chunk = chunk[found[0].size - 2 :]
-        backs = (chunk[start:] for start in packets.possible_starts(chunk, self._heads))
-        return found + first_intact(map(packets.unstuff, backs))
+            front = take_first_intact(chunk[:end] for end in packets.possible_ends(chunk))
+        rest = chunk[max(front - 2, 0) :]
+        starts = packets.possible_starts(rest, self._heads)
+        return front + take_first_intact(rest[start:] for start in starts)
 
     def _parse(self, packet: Packet, found: list[Record]) -> None:
         is_descriptor = packet.head & 0xF0 == layout.DESCRIPTOR

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sparsepulse.errors import UsageError
 from sparsepulse.recording.reconstruction import reconstruct, to_cells
 from sparsepulse.recording.records import Data
 from sparsepulse.recording.status import StreamStatus, summarise
@@ -122,10 +123,18 @@ class Stream:
     def counts(self, start: int = 0, stop: int | None = None) -> Floats:
         """The samples of a slice, in ADC counts."""
         start, stop, _ = slice(start, stop).indices(self.length)
-        counts = np.full((max(stop - start, 0), len(self.channels)), np.nan)
         begin = bisect_right(self._pieces, start, key=lambda piece: piece.stop)
         end = bisect_left(self._pieces, stop, key=lambda piece: piece.start)
-        for piece in self._pieces[begin:end] if len(counts) else ():
+        pieces = self._pieces[begin:end] if start < stop else []
+        if pieces:  # a frame that only claims a great length fails before the memory is taken
+            self._solve(pieces[0])
+        try:
+            counts = np.full((max(stop - start, 0), len(self.channels)), np.nan)
+        except MemoryError:
+            raise UsageError(
+                f"{stop - start:,} samples do not fit in memory: take a slice, or blocks()"
+            ) from None
+        for piece in pieces:
             first, last = max(start, piece.start), min(stop, piece.stop)
             solved = self._solve(piece)
             counts[first - start : last - start] = solved[first - piece.start : last - piece.start]

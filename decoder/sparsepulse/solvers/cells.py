@@ -15,7 +15,8 @@ class Cells:
     For the samples `x` of each channel and window, in counts less the channel's zero:
     `low <= matrix @ (x - offset) <= high`. Measurements are integers, so the bounds lie on halves
     and a cell is at least one wide. Banded sensing has the 1 × k matrix of ones: each of its
-    windows is one measurement.
+    windows is one measurement. Under the `drop` setting a unit is 2**drop counts, and under the
+    random matrix each `x` is a sum of k samples.
     """
 
     matrix: Floats
