@@ -41,9 +41,9 @@ def descend(
     rate: float,
     random: Generator,
 ) -> Corrector:
-    """`corrector` with its last network trained on a batch for each step of `pace`."""
+    """`corrector` with its network trained on a batch for each step of `pace`."""
     torch = require("torch", "train")
-    *earlier, network = corrector.networks
+    network = corrector.network
     weights = {
         name: torch.tensor(values, requires_grad=True) for name, values in network.weights.items()
     }
@@ -74,7 +74,7 @@ def descend(
             for name, momentum in momenta.items():
                 _muon(weights[name], momentum, now)
     trained = {name: weight.detach().numpy() for name, weight in weights.items()}
-    return replace(corrector, networks=(*earlier, replace(network, weights=trained)))
+    return replace(corrector, network=replace(network, weights=trained))
 
 
 def forward(network: Network, weights: Mapping[str, Tensor], features: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """The shapes of the shipped parts, and how they are trained from nothing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from numpy.random import Generator
 
@@ -22,32 +22,12 @@ class CorrectorDesign:
     width: int
     dilations: tuple[int, ...]
     group: int
-    steps: tuple[int, ...]
-    """The batches that each network is trained on."""
+    batches: int
 
     def fit(self, sources: Sequence[Source], random: Generator, progress: Progress) -> Corrector:
-        corrector = self.extended(None, sources, random, progress)
-        for _ in self.steps[1:]:
-            corrector = self.extended(corrector, sources, random, progress)
-        return corrector
-
-    def extended(
-        self,
-        corrector: Corrector | None,
-        sources: Sequence[Source],
-        random: Generator,
-        progress: Progress,
-    ) -> Corrector:
-        """With one more network, which starts from the one before but changes nothing."""
-        if corrector is None:
-            fresh = descent.untrained(self.view, self.width, self.dilations, self.group)
-            corrector = Corrector(self.block_hz, self.view, (fresh,))
-        else:
-            last = corrector.networks[-1]
-            fresh = replace(last, weights={**last.weights, "last": 0 * last.weights["last"]})
-            corrector = replace(corrector, networks=(*corrector.networks, fresh))
-        pace = counted(self.steps[len(corrector.networks) - 1], progress)
-        return descent.descend(corrector, sources, pace, _LEARNING_RATE, random)
+        network = descent.untrained(self.view, self.width, self.dilations, self.group)
+        first, pace = Corrector(self.block_hz, self.view, network), counted(self.batches, progress)
+        return descent.descend(first, sources, pace, _LEARNING_RATE, random)
 
 
 @dataclass(frozen=True)
@@ -64,7 +44,7 @@ class MixtureDesign:
 DESIGNS = {
     # Small, as the default profile must decode half an hour in well under a second.
     "dense": CorrectorDesign(
-        (140, 180, 400), View(2, ((0.3, 16), (0.1, 100))), 24, (1, 2, 4), 2, (5000,)
+        (140, 180, 400), View(2, ((0.3, 16), (0.1, 100))), 24, (1, 2, 4), 2, 5000
     ),
     "sparse": CorrectorDesign(
         (14, 70, 140),
@@ -72,7 +52,7 @@ DESIGNS = {
         40,
         (1, 2, 4, 8, 16, 32, 1, 2),
         1,
-        (8000, 3500),
+        8000,
     ),
     "short": MixtureDesign(0.72, 160, 10),
     "long": MixtureDesign(1.3, 160, 10),

@@ -25,14 +25,12 @@ _OVERREACH = (0.8, 1, 1.35)
 
 
 def lessons(sources: Sequence[Source], corrector: Corrector, random: Generator) -> Array:
-    """Lessons × blocks × columns for the last network of `corrector`, from a random excerpt."""
+    """Lessons × blocks × columns for `corrector`, from a random excerpt."""
     truth, draft = _drafted(sources, corrector.block_hz, random)
     # Now and then the wrong way up, as leads with peaks both ways will be.
     if draft.points_up() == (random.random() < 0.15):
         truth, draft = -truth, draft.inverted()
     view = corrector.view
-    for network in corrector.networks[:-1]:
-        draft = draft.corrected(network(features(draft, view)))
     rows = np.vstack([features(draft, view), *_answers(truth, draft, view.orders)], dtype="f4")
     cut = rows.reshape(len(rows), -1, LESSON_BLOCKS)
     return cut[:, random.permutation(cut.shape[1])[:_KEPT_LESSONS]].transpose(1, 2, 0)

@@ -54,21 +54,10 @@ def stairs(length: int, rate_hz: float, random: Generator) -> Floats:
     return random.standard_normal(jumps[-1] + 1)[jumps]
 
 
-def bumps(length: int, rate_hz: float, random: Generator) -> Floats:
-    """A few bell curves that repeat, as from an ECG simulator: smoother than any heart."""
-    period_s = random.uniform(0.4, 1.3)
-    lag_s = np.arange(length) / rate_hz % period_s - period_s / 2
-    samples = np.exp(-0.5 * (lag_s / log_uniform(0.004, 0.025, random)) ** 2)
-    for centre_s, width_s in ((-0.17, 0.025), (-0.03, 0.009), (0.03, 0.01), (0.25, 0.05)):
-        centre_s, width_s = np.array([centre_s, width_s]) * random.uniform(0.7, 1.3, 2) * period_s
-        samples += random.normal(0, 0.2) * np.exp(-0.5 * ((lag_s - centre_s) / width_s) ** 2)
-    return samples / samples.std()
-
-
-_KINDS = (noise, bursts, tones, pulses, stairs, bumps, bumps)
+_KINDS = (noise, bursts, tones, pulses, stairs)
 
 
 def any_signal(length: int, rate_hz: float, random: Generator) -> Floats:
     """One of the kinds, with a little noise."""
     samples = _KINDS[random.integers(len(_KINDS))](length, rate_hz, random)
-    return samples + log_uniform(0.0003, 0.2, random) * random.standard_normal(length)
+    return samples + log_uniform(0.002, 0.2, random) * random.standard_normal(length)

@@ -1,4 +1,4 @@
-"""The learned solver for banded streams: networks that each correct the estimate before them."""
+"""The learned solver for banded streams: a network that corrects `smooth`'s estimate."""
 
 from dataclasses import dataclass
 
@@ -15,50 +15,43 @@ Range = tuple[float, float, float]
 
 @dataclass(frozen=True, eq=False)
 class Corrector:
-    """Networks of one shape, for streams with `block_hz` measurements a second."""
+    """A network for streams with `block_hz` measurements a second."""
 
     block_hz: Range
     view: View
-    networks: tuple[Network, ...]
+    network: Network
 
     def __call__(self, draft: Draft) -> Draft:
         """Peaks are turned to point up, so an inverted lead decodes exactly as well."""
         upright = draft.points_up()
         draft = draft if upright else draft.inverted()
-        for network in self.networks:
-            draft = draft.corrected(network(features(draft, self.view)))
+        draft = draft.corrected(self.network(features(draft, self.view)))
         return draft if upright else draft.inverted()
 
     def arrays(self, part: str) -> dict[str, Array]:
-        """The form in which a model file holds it. Each matrix is stacked over the networks."""
-        first = self.networks[0]
+        """The form in which a model file holds it."""
         arrays = {
             "block_hz": self.block_hz,
             "orders": self.view.orders,
             "circles": self.view.circles,
-            "dilations": first.dilations,
-            "group": first.group,
+            "dilations": self.network.dilations,
+            "group": self.network.group,
         }
-        for name in first.weights:
-            arrays[name] = np.stack([each.weights[name] for each in self.networks], dtype="f2")
+        arrays |= {name: each.astype(np.float16) for name, each in self.network.weights.items()}
         return {f"{part}.{name}": np.asarray(values) for name, values in arrays.items()}
 
     @classmethod
     def of(cls, model: Model, part: str) -> "Corrector":
         """The inverse of `arrays`. The bounds keep a strange file's time and memory in reach."""
-        least, usual, most = model.within(f"{part}.block_hz", 1, 1e4, 3).tolist()
+        least, usual, most = model.within(f"{part}.block_hz", 5, 2000, 3).tolist()
         orders = int(model.within(f"{part}.orders", 1, 16))
         circles = model.within(f"{part}.circles", 0.01, 1e3, None, 2).tolist()
-        dilations = tuple(map(int, model.within(f"{part}.dilations", 1, 256, None)))
+        dilations = tuple(map(int, model.within(f"{part}.dilations", 1, 64, None)))
         group = int(model.within(f"{part}.group", 1, 16))
-        count, width, _ = model.array(f"{part}.first", None, None, None).shape
-        if max(count, len(circles)) > 8 or len(dilations) > 32 or width > 512:
-            raise model.refusal("its networks are too large")
+        width = len(model.array(f"{part}.first", None, None))
+        if len(circles) > 8 or len(dilations) > 32 or width > 256:
+            raise model.refusal("its network is too large")
         view = View(orders, tuple((reach_s, int(beats)) for reach_s, beats in circles))
         shapes = weight_shapes(view.feature_count, orders + 1, width, len(dilations), group)
-        stacks = {name: model.array(f"{part}.{name}", count, *shapes[name]) for name in shapes}
-        networks = tuple(
-            Network({name: stack[index] for name, stack in stacks.items()}, dilations, group)
-            for index in range(count)
-        )
-        return cls((least, usual, most), view, networks)
+        weights = {name: model.array(f"{part}.{name}", *shape) for name, shape in shapes.items()}
+        return cls((least, usual, most), view, Network(weights, dilations, group))

@@ -13,7 +13,7 @@ from sparsepulse.solvers.model_file import Model
 from sparsepulse.solvers.smooth.numerics import Array
 from sparsepulse.solvers.smooth.windows import Prior
 
-_MOST_PRIOR_ENTRIES = 2**25
+_MOST_PRIOR_ENTRIES = 2**24
 _MOST_STRETCHING = 2.0
 
 
@@ -63,15 +63,20 @@ class Mixture:
         )
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _prior(mixture: Mixture, entries: bytes, n: int, rate_hz: float) -> Prior:
     """A shorter window is the start of the stretch; a longer one is a slow heart."""
     span = max(n, mixture.seconds * rate_hz)
     orders = np.arange(1, min(mixture.floors.shape[1] + 1, np.ceil(span)))
     waves = np.cos(np.pi * np.outer(np.arange(n) + 0.5, orders) / span)
     waves = (waves - waves.mean(axis=0)).astype(np.float32)
+    # Above the last cosine lies noise, a little fainter than the last few are.
+    levels = np.sqrt(np.mean(mixture.floors[:, -16:] ** 2, axis=1) * np.float32(span / 4))
+    band = min((len(orders) + 1) / span, 1)
+    above = np.eye(n) - band * np.sinc(band * (np.arange(n) - np.arange(n)[:, None]))
+    above = (above - above.mean(axis=0)).astype(np.float32)
     roots = (
-        np.hstack([waves @ factor[: len(orders)], waves * floor[: len(orders)]])
-        for factor, floor in zip(mixture.factors, mixture.floors, strict=True)
+        np.hstack([waves @ factor[: len(orders)], waves * floor[: len(orders)], level * above])
+        for factor, floor, level in zip(mixture.factors, mixture.floors, levels, strict=True)
     )
     return Prior.of(np.frombuffer(entries, np.float32).reshape(-1, n), roots, mixture.shares)
