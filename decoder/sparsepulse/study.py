@@ -4,9 +4,11 @@ import hashlib
 import json
 import multiprocessing
 import os
+import re
 import shutil
 import signal
 import threading
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -40,6 +42,8 @@ class Task:
     """What an earlier run made the target from."""
     files: tuple[Path, ...] = ()
     """What that run wrote."""
+    reserved: frozenset[Path] = frozenset()
+    """Other recordings' targets, which the file of one of this one's streams could be named as."""
 
 
 @dataclass(frozen=True)
@@ -68,13 +72,16 @@ class Study:
         suffix = FORMATS[format_name].suffix
         names = _output_names(inputs, suffix)
         self._ledger = self._read_ledger()
+        longer = defaultdict[Path, set[Path]](set)
+        for name in names.values():
+            for dash in re.finditer("-", name.stem):
+                longer[name.with_name(name.stem[: dash.start()] + suffix)].add(self._folder / name)
         self.tasks = []
         for source, name in names.items():
             recipe, files = self._ledger.get(name.as_posix(), (None, []))
             paths = tuple(self._folder / file for file in files)
-            self.tasks.append(
-                Task(source, self._folder / name, solver, stream, force, recipe, paths)
-            )
+            target, reserved = self._folder / name, frozenset(longer[name])
+            self.tasks.append(Task(source, target, solver, stream, force, recipe, paths, reserved))
 
     def run(self, jobs: int | None = None, scheduler: str | None = None) -> Iterator[Outcome]:
         """Outcomes as they come, from `jobs` processes here or from a Dask scheduler's workers."""
@@ -179,6 +186,8 @@ def _decode(task: Task) -> Outcome:
         )
     recording = decode(task.source, task.solver)
     parts = plan(recording, task.target, task.stream)
+    if clash := task.reserved.intersection(parts):
+        raise OutputError(f"{min(clash).name} is another recording's output too: rename one")
     if not task.force and not ours and all(map(Path.exists, parts)):
         return Outcome(task, "kept", ("its output was there already; --force replaces it",))
     # One thread, since the order of a sum must not depend on the machine's number of cores.

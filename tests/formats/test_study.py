@@ -72,6 +72,17 @@ def test_recordings_of_one_name_keep_their_folders(recordings, tmp_path):
         targets([Path("a b.pulse"), Path("a_b.pulse")], "wfdb")
 
 
+def test_a_streams_file_does_not_take_another_recordings_name(recordings, wave, run):
+    lead = (sparsepulse.Channel("a"),)
+    streams = [sparsepulse.Signal(wave(400), 100, lead, name) for name in ("ecg", "ppg")]
+    Path("run.pulse").write_bytes(sparsepulse.encode(streams, profile="lossless"))
+    recordings[0].rename("run-ecg.pulse")
+    result = run("decode", "run-ecg.pulse", "run.pulse", "-o", "out", "--jobs", 1, "--force")
+    assert result.status == 1
+    assert "run.pulse: run-ecg.npy is another recording's output too" in result.err
+    assert len(np.load("out/run-ecg.npy")) == 1500
+
+
 class Fatal(str):
     """Ends the process that unpickles it, as running out of memory would."""
 
