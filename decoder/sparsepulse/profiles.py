@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -30,6 +30,8 @@ class Profile:
     settings: Mapping[str, int]
     channels: int | None = None
     """How many channels it needs, if it treats them differently."""
+    parts: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    """Changes for a board, on which those channels are a `ppg` stream and an `accel` stream."""
 
 
 PROFILES = {
@@ -38,8 +40,22 @@ PROFILES = {
     "accel": Profile(2, 50, {"predict": 1, "rounding": 6, "limit": 30, "step": 8}),
     "eeg": Profile(2, 160, {"predict": 2, "rounding": 7, "limit": 30, "tables": FINE}),
     "lossless": Profile(2, None, {"predict": 2, "tables": FINE}),
-    "wrist": Profile(4, 25, {"predict": 2, "rounding": 6, "limit": 40}, channels=4),
-    "wrist-hr": Profile(8, 7.8, {"predict": 1, "rounding": 6, "limit": 200}, channels=4),
+    "wrist": Profile(
+        4,
+        40,
+        {"predict": 2, "rounding": 6, "limit": 80, "spread": OF_DIFFERENCES, "coarser": 4},
+        channels=4,
+        parts={"ppg": {"coarser": 0}, "accel": {"coarser": 0, "limit": 110, "step": 8}},
+    ),
+    # Below about 9 sums a second, a runner's fourth harmonic folds onto the heart rate.
+    "wrist-hr": Profile(
+        8,
+        9.6,
+        {"predict": 1, "rounding": 6, "tables": FINE}
+        | {"limit": 190, "spread": OF_DIFFERENCES, "coarser": 8},
+        channels=4,
+        parts={"ppg": {"coarser": 0}, "accel": {"coarser": 0, "limit": 380, "step": 32}},
+    ),
     "kumar2022": Profile(
         12,
         None,
@@ -54,7 +70,7 @@ _RANDOM_KEYS = ("d", "n", "m", "seed", "center")
 _RANDOM_WINDOW = 256
 _MOST_DEFAULT_FRAME_SUMS = 1024  # keeps a fast stream's buffers within a board's heap
 _SEEDS_TRIED = 64
-_NAMES = tuple(field[0] for field in FIELDS)
+_NAMES = tuple(name for name, *_ in FIELDS)
 
 
 def find(name: str) -> Profile:
@@ -86,16 +102,17 @@ def resolve(
     matrix: str | None = None,
     frame_seconds: float | None = None,
     overrides: Mapping[str, int] | None = None,
+    part: str = "",
 ) -> Settings:
     """The profile's settings for such a signal. What is not overridden adapts to what is."""
     chosen, given = find(profile), _checked(overrides or {})
-    if chosen.channels not in (None, channels):
+    if chosen.channels not in (None, channels) and part not in chosen.parts:
         raise UsageError(
             f"{profile} takes four channels (PPG, x, y, z), not {channels}: "
             "pick them with --channels, or use ppg and accel"
         )
     k = min(max(int(rate_hz / chosen.sums_hz), 1), 256) if chosen.sums_hz else 1
-    fields = {"bits": bits, "k": k, "n": 1, **chosen.settings}
+    fields = {"bits": bits, "k": k, "n": 1, **chosen.settings, **chosen.parts.get(part, {})}
     fields = _with_matrix(fields, _is_random(fields, matrix, given), given)
     if given.get("b"):
         fields |= {"predict": 0, "limit": 0, "clip": 0}

@@ -140,18 +140,17 @@ def _plan_stream(name: str, wishes: Wishes) -> StreamPlan:
         )
     options, overrides = _options_and_overrides(name, sensor, wishes.overrides)
     profile = wish(wishes.profiles) or sensor.profile
-    # A profile for a wrist's four columns serves each of the sensors that give them.
-    wrist_channels = profiles.find(profile).channels
-    if wrist_channels and name == "ecg":
+    if profiles.find(profile).parts and name == "ecg":
         raise UsageError(f"{profile} is for a PPG and motion, not an ECG: add --profile ecg=ecg")
     settings = profiles.resolve(
         profile,
         rate_hz=rate_hz,
-        channels=wrist_channels or len(sensor.channels),
+        channels=len(sensor.channels),
         bits=sensor.bits,
         matrix=wish(wishes.matrices),
         frame_seconds=wish(wishes.frame_seconds),
         overrides=overrides,
+        part=sensor.profile,
     )
     notes = {key: str(options[key]) for key, option in sensor.options.items() if option.is_noted}
     zeros = [sensor.zero] * len(sensor.channels)

@@ -62,7 +62,7 @@ _FILTER_KERNEL = _gaussian(_TIME_S, 20.0)
 _ENVELOPE = _averaging(_gaussian(_TIME_S, 0.4))
 _TAPER = 1 - 0.3 * np.cos(2 * np.pi * (np.arange(_COUNT) + 0.5) / _COUNT)
 _LAG = np.abs(np.subtract.outer(np.arange(_COUNT), np.arange(_COUNT))).ravel()
-_NEIGHBOURS = _averaging(_gaussian(_SPECTRUM_BPM.astype(float), 50.0) * (_SPECTRUM_BPM >= 30))
+_NEIGHBOURS = _averaging(_gaussian(_SPECTRUM_BPM.astype(float), 80.0) * (_SPECTRUM_BPM >= 30))
 _FUNDAMENTAL = BPM.astype(int)
 
 
