@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparsepulse.cli import coding, reading
-from sparsepulse.cli.printing import printable, say
+from sparsepulse.cli.printing import say
 from sparsepulse.errors import Error, UsageError
+from sparsepulse.plain_text import printable
 
 if TYPE_CHECKING:
     from sparsepulse.signals import Signal

@@ -36,6 +36,11 @@ class Limit:
             return None
         return within[0] if self.error < math.inf else within[-1]
 
+    def nearest(self, points: Iterable[Point]) -> Point:
+        """The best point, or else the one that misses the limit by least."""
+        kept = front(points)
+        return self.best(kept) or (kept[-1] if self.error < math.inf else kept[0])
+
 
 def front(points: Iterable[Point]) -> list[Point]:
     """The points that have less error than every cheaper one, the cheapest first."""

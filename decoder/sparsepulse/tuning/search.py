@@ -9,6 +9,7 @@ import numpy as np
 from sparsepulse.comparison import compare
 from sparsepulse.encoding import describe_signal, encode_described
 from sparsepulse.errors import InputError, UsageError
+from sparsepulse.metrics import ErrorSums
 from sparsepulse.profiles import flash_flags
 from sparsepulse.recording import decode
 from sparsepulse.recording.frames import FrameReader
@@ -24,11 +25,11 @@ CONSTANT_BITS = (8, 16)
 _BITS = range(1, 17)
 _M_IN_32NDS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 28)
 _D = 4
-_KS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+_KS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64)
 _LIMITS_PER_OCTAVE = 4
 _LIMITS = [*sorted({round(2 ** (at / _LIMITS_PER_OCTAVE)) for at in range(37)}, reverse=True), 0]
 _WORTHWHILE = 0.98  # halving the step must take the error below this share of what it was
-_USELESS_ERROR = 50
+_USELESS_SHARE = 0.4  # of the error left by sending nothing but the mean
 _EXCERPT_VALUES = 2**14
 _EXCERPT_PARTS = 8
 
@@ -47,6 +48,10 @@ class Plan:
     excerpt_seconds: float | None = None
 
     def __post_init__(self) -> None:
+        if self.solver.partition(":")[0] == "csnet":
+            raise UsageError(
+                "a csnet model fits one matrix, and tune tries many: use another solver"
+            )
         if not 32 <= self.window <= 1024:
             raise UsageError(f"--window is in samples, from 32 to 1024, not {self.window}")
         if self.excerpt_seconds is not None and not 0 < self.excerpt_seconds < math.inf:
@@ -92,11 +97,15 @@ class Search:
             shapes = [{"d": _D, "n": plan.window, "m": m} for m in reversed(self._ms)]
         else:
             shapes = [{"d": 0, "k": k} for k in _KS]
-        points: list[Point] = []
+        counts = self.excerpt.float_counts()
+        sums = ErrorSums([channel.baseline for channel in self.signal.channels])
+        useless = _USELESS_SHARE * self._error(sums.add(counts, np.nanmean(counts, axis=0)[None]))
+        # The error can stall among coarse steps, so the finest of all is always tried.
+        points = [self._estimate(shapes[0] | _adaptive(0), self._solver)]
         for shape in shapes:
-            ladder = (shape | {"b": 0, "step": 0, "limit": limit} for limit in _LIMITS)
+            ladder = (shape | _adaptive(limit) for limit in _LIMITS)
             points += self._descend(ladder, _LIMITS_PER_OCTAVE, self._solver)
-            if points[-1].error > _USELESS_ERROR:
+            if points[-1].error > useless:
                 break
         return points
 
@@ -119,9 +128,7 @@ class Search:
         """
         estimates = {point.changes: point for point in points}
         corrected, measured = dict(estimates), {}
-        while (best := limit.best((corrected | measured).values())) is not None:
-            if best.changes in measured:
-                break
+        while (best := limit.nearest((corrected | measured).values())).changes not in measured:
             data, error = self._run(self.signal, best.changes, self._solver)
             true = measured[best.changes] = Point(
                 best.changes, 8 * len(data) / self._seconds, error
@@ -133,7 +140,7 @@ class Search:
                 changes: Point(changes, each.bits_per_s * rate_bias, each.error * error_bias)
                 for changes, each in estimates.items()
             }
-        return best
+        return limit.best(measured.values())
 
     def flags(self, point: Point) -> str:
         """The point's settings, as `flash` and `encode` take them."""
@@ -167,14 +174,21 @@ class Search:
         data = encode_described([(signal, self._describe(signal, changes))])
         sums = compare(signal, decode(data, solver).streams[0])
         self._progress()
+        return data, self._error(sums)
+
+    def _error(self, sums: ErrorSums) -> float:
         errors = sums.prd if self.plan.measure == "prd" else sums.prdn
-        return data, float(errors[sums.variance > 0].max())
+        return float(errors[sums.variance > 0].max())
 
     def _describe(self, signal: Signal, changes: Changes) -> Descriptor:
         plan = self.plan
         return describe_signal(
             signal, plan.profile, frame_seconds=plan.frame_seconds, overrides=dict(changes)
         )
+
+
+def _adaptive(limit: int) -> dict[str, int]:
+    return {"b": 0, "step": 0, "limit": limit}
 
 
 def _fixed_bits(bits: int) -> dict[str, int]:

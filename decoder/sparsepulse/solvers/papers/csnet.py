@@ -46,7 +46,7 @@ def solve(cells: Cells, *, model: str | Path = "") -> Estimate:
     m, n = matrix.shape
     remedy = (
         f"run `sparsepulse train --solver csnet` with this recording's settings (n={n}, m={m}), "
-        "and pass the result as --model"
+        "and pass the result as --solver csnet:model=MODEL.npz"
     )
     if cells.banded:
         remedy = "it needs a random matrix, so choose another solver for this banded recording"
