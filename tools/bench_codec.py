@@ -24,18 +24,13 @@ from sparsepulse_codec import kernels, tables
 from sparsepulse_codec.descriptor import Descriptor
 from sparsepulse_codec.frequencies import SETS
 from tools.datasets import MITDB_TEST, mitdb_signal
+from tools.markdown import print_table
 from tools.wavelet import decoder
 from tools.wavelet.encoder import WaveletEncoder
 
 # With this limit the wavelet's error on the training records is about that of `ecg`.
 WAVELET_LOSSY = {"k": 1, "limit": 36, "rounding": 5}
 EIGHT_SECONDS = {"frame": 2880}
-
-
-def table(header: list[str], rows: list[list[object]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(f"{x:.3f}" if isinstance(x, float) else str(x) for x in row), "|")
-    print()
 
 
 def flac_bits(signal: Signal) -> float:
@@ -115,7 +110,7 @@ def main(data: Path) -> None:
         rows.append([record, *lossy, exact, wavelet_exact, flac_bits(signal)])
     rows.append(["mean", *np.mean([row[1:] for row in rows], axis=0).tolist()])
     header = ["Record", "`ecg` bits", "PRDN %", "5/3 bits", "PRDN %"]
-    table([*header, "`lossless` bits", "5/3 lossless", "FLAC level 8"], rows)
+    print_table([*header, "`lossless` bits", "5/3 lossless", "FLAC level 8"], rows)
 
     excerpts = [replace(each, counts=each.counts[: 300 * 360]) for each in signals]
     rows = []
@@ -123,7 +118,7 @@ def main(data: Path) -> None:
         excess = np.array([coding_excess(each, profile, matrix) for each in excerpts])
         rows.append([f"`{profile}`, {matrix}", excess[:, 0].mean(), excess[:, 0].max()])
         rows[-1].append(excess[:, 1].mean())
-    table(["Over the cross-entropy, %", "Payloads", "Worst record", "With framing"], rows)
+    print_table(["Over the cross-entropy, %", "Payloads", "Worst record", "With framing"], rows)
 
 
 if __name__ == "__main__":

@@ -19,8 +19,9 @@ from sparsepulse.encoding import describe_signal
 from sparsepulse_codec import kernels
 from sparsepulse_codec.descriptor import Descriptor
 from sparsepulse_codec.encoder import Encoder
-from tools.bench_codec import WAVELET_LOSSY, table
+from tools.bench_codec import WAVELET_LOSSY
 from tools.datasets import mitdb_signal
+from tools.markdown import print_table
 from tools.pico.emulator import Pico
 from tools.runtimes.core import on_core
 from tools.runtimes.interpreters import codec_files
@@ -116,7 +117,7 @@ def main(data: Path) -> None:
         header.append("With the interpreter")
         for row, cycles in zip(rows, on_pico(Path(image), cases, samples), strict=True):
             row.append(round(cycles / _SAMPLES))
-    table(header, rows)
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,31 @@
+"""Regenerates the figures in docs/benchmarks: python -m tools.benchmarks DATA [NAME...]
+
+A NAME is that of a tools/bench_NAME.py. With none, all of them run.
+"""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+NAMES = sorted(
+    path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py")
+)
+
+
+def main(arguments: list[str]) -> str | None:
+    """Returns what went wrong, if anything did."""
+    if not arguments or not Path(arguments[0], "mitdb").is_dir() or set(arguments[1:]) - {*NAMES}:
+        return f"give the data folder (docs/benchmarks/README.md), then any of: {', '.join(NAMES)}"
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    failed = []
+    for name in arguments[1:] or NAMES:
+        print(f"# {name}\n", flush=True)
+        command = [sys.executable, "-m", f"tools.bench_{name}", arguments[0]]
+        if subprocess.run(command, env=one_thread).returncode:
+            failed.append(name)
+    return f"failed: {', '.join(failed)}" if failed else None
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
