@@ -1,4 +1,4 @@
-"""What both ends of the BLE link agree on. FORMAT.md describes the exchange."""
+"""What both ends of the BLE link agree on. COMMANDS.md describes the exchange."""
 
 SERVICE_UUID = "6e400001-b5a3-f393-e0a9-e50e24dcca9e"  # Nordic UART
 HOST_WRITES_UUID = "6e400002-b5a3-f393-e0a9-e50e24dcca9e"

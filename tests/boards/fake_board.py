@@ -109,15 +109,15 @@ class FakeBoard:
                 return b"R\x01" + _WINDOW.to_bytes(2, "little")
             case "friendly", 4:
                 self._start()
-                return b"MPY: soft reboot\r\n" + self.crash
+                return b"MPY: soft reboot\r\n" + self.crash + (b"" if self.firmware else b">>> ")
             case "friendly", 13:
                 return b"\r\n>>> "
         return b""
 
     def _start(self):
-        self.mode = "program"
         self.starts += 1
         if START_PROGRAM in self.files().values() and not self.crash:
+            self.mode = "program"
             port, link = VirtualPort(self.chips), VirtualLink(1 << 16)
             self._console = link if self.config()["link"]["kind"] == "usb" else port.console
             self.firmware = main.build(port, self.config(), link)

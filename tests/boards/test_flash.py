@@ -106,6 +106,12 @@ def test_a_copy_that_reads_back_wrong_is_refused(flash, board):
     assert_refused(flash(), 1, "sparsepulse.json reads back differently")
 
 
+def test_capture_before_flash_says_to_flash(run, board):
+    board.mode = "friendly"
+    result = run("capture", "--port", board.url, "-o", "run.pulse")
+    assert_refused(result, 1, "no firmware starts: run `sparsepulse flash`")
+
+
 def test_a_full_board_says_so(flash, board):
     def full(_):
         raise OSError(28)

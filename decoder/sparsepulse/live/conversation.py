@@ -32,6 +32,7 @@ _HELD_FRAMES = 4096
 _PROMPTS = (b">>> ", b"Press any key to enter the REPL")
 _SHOW_PROMPT = b"\r\x02"  # Enter and Ctrl-B, which the running firmware ignores
 _RESTART = b"\r\x04"  # Ctrl-D at a Python prompt runs the board's program
+_REBOOTED = b"soft reboot"
 
 
 class Phase(Enum):
@@ -90,6 +91,10 @@ class Conversation:
         self._tail += rest
         if len(self._tail) > 2 * layout.MAX_FRAME_BYTES:
             self._tail.clear()
+        if self.is_restarting and _has_prompt(self._tail.partition(_REBOOTED)[2]):
+            raise BoardError(
+                "the board has Python, but no firmware starts: run `sparsepulse flash`"
+            )
 
     def speak(self, now: float) -> bytes:
         """What to send now, if anything."""
@@ -151,7 +156,7 @@ class Conversation:
         """mpremote and Thonny leave a board at a prompt that it printed before we came."""
         if self.is_restarting:
             return b""
-        if not any(prompt in self._tail for prompt in _PROMPTS):
+        if not _has_prompt(self._tail):
             return b"" if self.asked_at == now else _SHOW_PROMPT
         self._tail.clear()
         self.is_restarting = True
@@ -275,3 +280,7 @@ class Conversation:
             self._notify(f"reconnected after {now - self._broken_at:.1f} s")
         self._broken_at = None
         self._enter(Phase.RUNNING)
+
+
+def _has_prompt(text: bytearray) -> bool:
+    return any(prompt in text for prompt in _PROMPTS)

@@ -15,7 +15,7 @@ from sparsepulse.live.run import TimedFrame
 from sparsepulse.signals import Marker
 
 ANSWER_S = 20.0  # a board may be booting, or emulated at a fraction of its speed
-RESTART_S = 90.0  # or compiling its source as well
+RESTART_S = 60.0  # or compiling its source as well
 SILENCE_S = 8.0
 RETRY_S = 0.5
 LEAST_WAIT_S = 30.0
@@ -206,8 +206,6 @@ class Session:
         name, greeting = self.link.name, self.conversation.greeting
         if self.conversation.run:
             return f"the board at {name} has gone silent"
-        if self.conversation.is_restarting:
-            return f"the board at {name} has Python but not the firmware: run `sparsepulse flash`"
         if greeting is None:
             return (
                 f"no sparsepulse board answers at {name}: run `sparsepulse flash`, and check the "
