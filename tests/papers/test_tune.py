@@ -126,6 +126,12 @@ def test_sums_stop_growing_once_they_lose_the_signal_whatever_its_offset(search)
     assert max(dict(point.changes)["k"] for point in points) == 24
 
 
+def test_the_coarsest_step_is_coarse_whatever_the_profile_measures_it_by(search, monkeypatch):
+    monkeypatch.setattr("sparsepulse.tuning.search._KS", (1,))
+    points = Search(search.signal, replace(PLAN, profile="ppg")).coded()
+    assert max(point.error for point in points) > 30
+
+
 def test_the_excerpt_avoids_gaps_and_a_flat_channel_has_no_say():
     values = np.hstack([SAMPLES, np.zeros_like(SAMPLES)]).astype(float)
     values[500:2500] = np.nan

@@ -14,7 +14,6 @@ from tools.papers.trials import print_table, timed_counts
 
 N = 256
 RATIOS = (0.4, 0.5, 0.6, 0.7, 0.8)
-SEEDS = (1, 1001)
 SOLVERS = (
     "l1",
     "l1:jointly=yes",
@@ -60,14 +59,9 @@ def _m(ratio: float) -> int:
 
 
 def _daisy_rows(counts: Floats) -> Iterator[list[str]]:
-    sent = [
-        [
-            encode(counts, DAISY_RATE_HZ, "liu2013", overrides={"m": _m(ratio), "seed": seed})
-            for seed in SEEDS
-        ]
-        for ratio in RATIOS
-    ]
-    yield ["Bits a sample", *(f"{8 * len(each[0]) / counts.size:.2f}" for each in sent)]
+    sent = [encode(counts, DAISY_RATE_HZ, "liu2013", overrides={"m": _m(each)}) for each in RATIOS]
+    yield ["Bits a sample", *(f"{8 * len(data) / counts.size:.2f}" for data in sent)]
+    warm_up = encode(counts[:N, :2], DAISY_RATE_HZ, "liu2013")
 
     def score(data: bytes, solver: str) -> tuple[float, float]:
         decoded, seconds = timed_counts(data, solver)
@@ -76,9 +70,9 @@ def _daisy_rows(counts: Floats) -> Iterator[list[str]]:
         return float(np.mean(errors)), 1000 * seconds / len(errors)
 
     for solver in SOLVERS:
-        score(sent[-1][0], solver)  # imports are no part of a packet's time
-        means = (np.mean([score(data, solver) for data in each], axis=0) for each in sent)
-        yield [f"`{solver}`", *(f"{nmse:.3f} / {ms:.0f}" for nmse, ms in means)]
+        timed_counts(warm_up, solver)  # imports are no part of a packet's time
+        scores = (score(data, solver) for data in sent)
+        yield [f"`{solver}`", *(f"{nmse:.3f} / {ms:.0f}" for nmse, ms in scores)]
 
 
 def _challenge_rows(headers: list[Path]) -> Iterator[list[str]]:

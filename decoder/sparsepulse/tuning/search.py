@@ -19,6 +19,7 @@ from sparsepulse.solvers import registry
 from sparsepulse.solvers.cells import Cells, Estimate, Solver
 from sparsepulse.tuning.front import Changes, Limit, Point
 from sparsepulse_codec.descriptor import Descriptor
+from sparsepulse_codec.settings import ABOUT_MEAN
 
 CONSTANT_BITS = (8, 16)
 
@@ -188,7 +189,8 @@ class Search:
 
 
 def _adaptive(limit: int) -> dict[str, int]:
-    return {"b": 0, "step": 0, "limit": limit}
+    """A step in proportion to each block's deviation, which suits a board of any gain."""
+    return {"b": 0, "step": 0, "coarser": 0, "clip": 0, "spread": ABOUT_MEAN, "limit": limit}
 
 
 def _fixed_bits(bits: int) -> dict[str, int]:
