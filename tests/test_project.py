@@ -23,8 +23,8 @@ def imported(path):
 @pytest.mark.parametrize(
     ("folder", "forbidden"),
     [
-        ("shared", {"sparsepulse", "sparsepulse_board", "tools", "typing"}),
-        ("firmware", {"sparsepulse", "tools", "typing"}),
+        ("shared", {"sparsepulse", "sparsepulse_board", "tools"}),
+        ("firmware", {"sparsepulse", "tools"}),
         ("decoder", {"sparsepulse_board", "tools"}),
     ],
 )

@@ -70,6 +70,13 @@ def test_a_lost_delimiter_costs_nothing():
         assert_decodes_to(joined, SAMPLES)
 
 
+def test_a_frame_that_lends_its_first_byte_to_a_cut_one_is_still_read():
+    described, data, _ = Sender().send(range(FRAME)).frames
+    messages = (frame(0xE0, b"%d" % number) for number in range(9999))
+    cut = next(message for message in messages if message[-2] == data[0])[:-2]
+    assert_decodes_to(described + cut + data, np.arange(FRAME))
+
+
 def test_each_frame_decodes_alone():
     frames = sent()
     for wire in frames:

@@ -18,7 +18,7 @@ from tests.spec import minimal_reader
 from tools import make_vectors
 
 VECTORS = sorted(make_vectors.FOLDER.glob("*.hex"))
-FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("*.pulse"))
+FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("*/*.pulse"))
 
 
 def read_both_ways(data):

@@ -78,9 +78,8 @@ class FrameReader:
         front = 0
         if self._heads.match(chunk, 1):
             front = take_first_intact(chunk[:end] for end in packets.possible_ends(chunk))
-        rest = chunk[max(front - 2, 0) :]
-        starts = packets.possible_starts(rest, self._heads)
-        return front + take_first_intact(rest[start:] for start in starts)
+        starts = packets.possible_starts(chunk, self._heads)
+        return front + take_first_intact(chunk[start:] for start in starts)
 
     def _parse(self, packet: Packet, found: list[Record]) -> None:
         is_descriptor = packet.head & 0xF0 == layout.DESCRIPTOR
