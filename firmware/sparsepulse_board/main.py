@@ -19,6 +19,7 @@ _QUEUE_SECONDS = const(64)  # a minute, and the silence that it takes to miss th
 _MOST_QUEUE_BYTES = const(48_000)  # by default; a board with more memory can set queue_bytes
 _FRAME_OVERHEAD_BYTES = const(16)
 _NOISE_BITS = const(8)  # a value: at the default profiles, hum or noise takes 7.4 and ECG 2 to 4
+_SPARE_HEAP_BYTES = const(8000)  # for messages, descriptors and exceptions
 _ANALOG = ("ecg", "ppg")
 
 
@@ -54,15 +55,17 @@ def build(port: ports.Port, options: dict, link: "Link | None" = None) -> Board:
         link = open_link(options["link"])
     descriptor_bytes = sum(len(entry["descriptor"]) for entry in entries) * 9 // 16
     reply_bytes = (len(entries) + 2) * messages.MAX_BYTES * 2 // 3 + descriptor_bytes
-    frames = FrameQueue(options.get("queue_bytes") or _queue_bytes(streams), sampler.breathe)
+    link = link or port.open_link(options["link"])
     replies = FrameQueue(reply_bytes, sampler.breathe)
-    outboxes = [Outbox(link or port.open_link(options["link"]), replies, frames)]
+    consoles = []
     console = port.open_console() if kind in ("uart", "ble") else None
     if console:
-        replies = FrameQueue(reply_bytes, sampler.breathe)
-        outboxes.append(Outbox(console, replies, FrameQueue(1, sampler.breathe)))
+        greetings = FrameQueue(reply_bytes, sampler.breathe)
+        consoles.append(Outbox(console, greetings, FrameQueue(1, sampler.breathe)))
     chip_id = options.get("id") or hexlify(port.unique_id()).decode()
     messenger = messages.Messenger(chip_id, options.get("board", "unknown"), kind, sampler.breathe)
+    frames = _open_queue(streams, options.get("queue_bytes", 0), sampler)
+    outboxes = [Outbox(link, replies, frames)] + consoles
     return Board(port, sampler, streams, outboxes, messenger)
 
 
@@ -104,8 +107,20 @@ def _open_sensors(
     return sensors
 
 
-def _queue_bytes(streams: "list[Stream]") -> int:
-    """Room for a minute of noise, and always for a few of the largest frames."""
+def _open_queue(streams: "list[Stream]", given_bytes: int, sampler: Sampler) -> FrameQueue:
+    """A queue of the size given, or else as near the ample one as the heap allows."""
+    least, size = (given_bytes, given_bytes) if given_bytes else _queue_bytes(streams)
+    _held_back = bytearray(_SPARE_HEAP_BYTES)
+    while size > least:
+        try:
+            return FrameQueue(size, sampler.breathe)
+        except MemoryError:
+            size -= size // 8
+    return FrameQueue(least, sampler.breathe)
+
+
+def _queue_bytes(streams: "list[Stream]") -> "tuple[int, int]":
+    """Room for a few of the largest frames, and room for a minute of noise."""
     minute = least = 0
     for stream in streams:
         descriptor = stream.encoder.descriptor
@@ -118,7 +133,7 @@ def _queue_bytes(streams: "list[Stream]") -> int:
         least += (
             ENDING_BYTES + (4 if stream.kind == "replay" else 2) * stream.encoder.max_frame_bytes
         )
-    return max(least, min(minute, _MOST_QUEUE_BYTES))
+    return least, min(minute, _MOST_QUEUE_BYTES)
 
 
 def _build_faulty(port: ports.Port, error: Exception) -> Board:

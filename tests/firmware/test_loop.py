@@ -9,6 +9,7 @@ import pytest
 import sparsepulse
 from sparsepulse.recording.frames import FrameReader
 from sparsepulse.recording.records import Data, Description, End
+from sparsepulse_board import frame_queue
 from sparsepulse_board.frame_queue import FrameQueue
 from sparsepulse_codec import commands
 from tools.virtual_board.chips import Adxl345, Max30102
@@ -126,6 +127,16 @@ def test_the_default_queue_holds_a_minute_of_white_noise(sensors):
     for stream in rig.finish():
         assert (stream.gaps, stream.status.dropped_frames) == ((), 0)
         assert stream.length > 62 * stream.rate_hz
+
+
+def test_a_small_heap_gets_a_shorter_queue_rather_than_no_firmware(monkeypatch):
+    def allocate(size):
+        if size > 9000:
+            raise MemoryError
+        return bytearray(size)
+
+    monkeypatch.setattr(frame_queue, "bytearray", allocate, raising=False)
+    assert 7800 < int(dict(new_rig().ask(commands.STATS))["stats"]["queue_size"]) <= 9000
 
 
 def test_what_overflows_the_queue_is_counted_and_sampling_goes_on():

@@ -68,8 +68,11 @@ class Trial:
     def message(self, word: str) -> dict[str, str]:
         """Wait for the next message of this kind."""
         since = len(self.received)
-        self.wait(lambda: word in dict(messages(self.received[since:])))
-        return dict(messages(self.received[since:]))[word]
+        self.wait(lambda: dict(messages(self.received[since:])).keys() & {word, "error"})
+        said = dict(messages(self.received[since:]))
+        if "error" in said:
+            raise RuntimeError(said["error"]["text"])
+        return said[word]
 
     def stats(self) -> dict[str, int]:
         self.write(commands.build(commands.STATS))

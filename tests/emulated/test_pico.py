@@ -1,0 +1,84 @@
+"""The real `flash` and `capture` on an emulated Pico. Opt-in, as it needs an image and minutes:
+
+SPARSEPULSE_UF2=RPI_PICO.uf2 pytest tests/emulated
+"""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import sparsepulse
+from sparsepulse_codec import commands
+from tools.pico.emulator import ACCELEROMETER_CLOCK, SINE_HZ, Pico, named_images
+from tools.pico.trial import Trial
+from tools.virtual_board.rig import configuration
+
+pytestmark = [
+    pytest.mark.timeout(3600),
+    pytest.mark.skipif(not named_images(), reason="SPARSEPULSE_UF2 names no image"),
+    pytest.mark.parametrize("image", named_images() or [None], ids=lambda path: path and path.stem),
+]
+
+
+def run(*arguments):
+    command = [sys.executable, "-m", "sparsepulse", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def distance_from_sine(stream):
+    """RMS, in counts, from the best sine of the true frequency."""
+    phase = 2 * np.pi * SINE_HZ * np.arange(stream.length) / stream.rate_hz
+    basis = np.column_stack([np.sin(phase), np.cos(phase), np.ones_like(phase)])
+    counts = stream.counts()[:, 0]
+    weights = np.linalg.lstsq(basis, counts)[0]
+    assert np.hypot(*weights[:2]) == pytest.approx(1000, abs=2)
+    return np.sqrt(np.mean((counts - basis @ weights) ** 2))
+
+
+def test_flash_then_capture_a_minute(image, tmp_path):
+    path = tmp_path / "run.pulse"
+    with Pico(image) as pico:
+        sensors = ("--sensors", "ecg,adxl345", "--profile", "lossless")
+        assert "answered" in run("flash", "--board", "pico", "--port", pico.url, *sensors)
+        run("capture", "--port", pico.url, "-o", path, "--seconds", 60)
+    recording = sparsepulse.decode(path)
+    ecg, accelerometer = recording["ecg"], recording["adxl345"]
+    x, y, z = accelerometer.counts().T
+    print(f"{accelerometer.measured_rate_hz:.3f} Hz, {distance_from_sine(ecg):.2f} counts RMS")
+
+    assert recording.losses == ()
+    assert ecg.length == 60 * 360
+    assert distance_from_sine(ecg) <= 3
+    assert accelerometer.length >= 60 * 100 * ACCELEROMETER_CLOCK
+    assert (set(np.diff(x) % 1024), set(x + y), set(z)) == ({1}, {-1}, {256})
+    assert accelerometer.measured_rate_hz == pytest.approx(100 * ACCELEROMETER_CLOCK, rel=0.002)
+
+
+def test_a_stalled_host_and_an_unplugged_sensor_leave_the_ecg_whole_and_ctrl_c_working(image):
+    config = configuration("ecg,adxl345,max30102", "lossless", frame_seconds={"": 0.25})
+    with Trial(image, config) as trial:
+        trial.start()
+        trial.run(1)
+        trial.pico.control("stall")
+        trial.pico.control("unplug")
+        trial.run(1)
+        trial.pico.control("plug")
+        trial.run(2)
+        trial.pico.control("resume")
+        trial.run(0.5)
+        recording = trial.finish()
+
+        trial.write(commands.build(commands.START, 8))
+        trial.run(0.3)
+        trial.write(b"\x03")
+        trial.wait(lambda: b"KeyboardInterrupt" in trial.received, 2)
+
+    assert recording["ecg"].gaps == ()
+    assert distance_from_sine(recording["ecg"]) <= 3
+    ((_, resumed),) = recording["adxl345"].gaps
+    assert recording["adxl345"].length - resumed > 100
+    assert recording["max30102"].status.sensor_missing
