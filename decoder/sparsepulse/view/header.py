@@ -24,13 +24,14 @@ class PlainLabel(QLabel):
 
 
 class Tile(QFrame):
-    def __init__(self, caption: str, scale: float) -> None:
+    def __init__(self, caption: str, scale: float, widest: str) -> None:
         super().__init__()
         self.setObjectName("tile")
         self.caption, self.value = PlainLabel(caption, is_faint=True), PlainLabel()
         font = self.value.font()
         font.setPointSizeF(font.pointSizeF() * scale)
         self.value.setFont(font)
+        self.value.setMinimumWidth(self.value.fontMetrics().horizontalAdvance(widest))
         layout = QVBoxLayout(self)
         layout.setContentsMargins(12, 6, 12, 6)
         layout.setSpacing(0)
@@ -46,10 +47,14 @@ class Tile(QFrame):
 class Header(QWidget):
     def __init__(self, is_live: bool) -> None:
         super().__init__()
-        self.heart = Tile("Heart rate" if is_live else "Heart rate in view", 2)
-        self.bit_rate = Tile("Bit rate", 2)
-        self.loss = Tile("Samples lost", 2)
-        self.state = Tile("", 1.05)
+        self.heart = Tile(
+            "Heart rate" if is_live else "Heart rate in view",
+            2,
+            "188 BPM" if is_live else "188–188 BPM",
+        )
+        self.bit_rate = Tile("Bit rate", 2, "88,888 bit/s")
+        self.loss = Tile("Samples lost", 2, "< 0.01%")
+        self.state = Tile("", 1.05, "the board is away: reconnecting")
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         for tile, share in ((self.heart, 4), (self.bit_rate, 4), (self.loss, 3), (self.state, 11)):

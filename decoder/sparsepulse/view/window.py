@@ -49,8 +49,8 @@ class Window(QWidget):
         self._lay_out()
         self._bind_keys()
         self.time_bar.actionTriggered.connect(self._scroll_time)
-        self.setMinimumSize(640, 360)
-        self.resize(self.size().expandedTo(self.screen().availableSize() * 0.8))
+        self.setMinimumHeight(360)
+        self.resize(self.screen().availableSize() * 0.8)
         self.setFocus()
 
     def listen(self, updates: "queue.Queue[messages.Update]") -> None:
