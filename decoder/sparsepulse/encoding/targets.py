@@ -29,7 +29,11 @@ _NEAR_DOUBLINGS = 0.1
 _WORTHWHILE = 0.998
 _RIVALS = 1.025
 """A notch is worth about 3% of the bytes, so a shape this much dearer may yet land better."""
-_WHOLE_TRIALS = 4
+_WHOLE_TRIALS = 3
+_MISLED = 0.7
+"""An excess this low shows that the excerpt is unlike the whole."""
+_SMALL_MOVES = ((1, 0, 0.92), (0, -1, 0.96), (1, 1, 0.97))
+"""Notches of the knob, rungs of `rounding`, and the excess up to which that is worth a try."""
 _MARGIN = 0.9995
 """Of the squared error, for another processor's rounding."""
 
@@ -63,9 +67,12 @@ def search(
     settings = describe(start).settings
     ladders = {key: each for key, each in _ladders(settings).items() if key not in given}
     part = _excerpt(signal, settings.frame)
-    guesses = settings.fields()
-    if not settings.d:
-        guesses |= {"k": given.get("k") or _plain_k(part, allowed), "rounding": 5}
+    plain_k = _plain_k(part, allowed)
+    guesses = settings.fields() | (
+        {"m": round(settings.n * settings.k / (2 * plain_k))}
+        if settings.d
+        else {"k": given.get("k", plain_k), "rounding": 5}
+    )
     shape = start | {
         key: min(ladder, key=lambda value: abs(value - guesses[key]))
         for key, ladder in ladders.items()
@@ -73,7 +80,7 @@ def search(
 
     whole = Bench(signal, describe, solve, allowed)
     excerpt = whole if part is signal else Bench(part, describe, solve, allowed)
-    step = math.sqrt(allowed.min()) * guesses["k"] * (8 if settings.d else 2)
+    step = math.sqrt(allowed.min()) * guesses["k"] * (10 if settings.d else 3)
     notches = {"step": round(8 * math.log2(1 + min(step, 2**24))), "limit": 30}
     knobs = list(KNOBS) if len(signal.channels) > 1 else ["step"]
     found = [
@@ -81,26 +88,16 @@ def search(
     ]
     spot = min(found, key=lambda each: each.cost)
 
-    tried: list[Changes] = []
-    candidate = spot.changes()
-    while candidate and len(tried) < _WHOLE_TRIALS:
-        tried.append(candidate)
-        excerpt.scale = whole.run(candidate).excess / excerpt.run(candidate).excess
-        if len(tried) == 1 or not whole.passed():
-            spot = _climb(excerpt, spot, ladders)
-            _land(excerpt, spot, ladders)
-        hopes = [each for each in excerpt.passed() if each not in tried]
-        bar = min((excerpt.run(each).byte_count for each in whole.passed()), default=math.inf)
-        candidate = next((h for h in hopes if excerpt.run(h).byte_count < _WORTHWHILE * bar), None)
-    for shape in _ever_finer(spot.shape, ladders):
-        if not whole.passed():
-            whole.turn(shape, spot.knob, spot.notch)
+    spot = _confirm(whole, excerpt, spot, ladders)
+    if not whole.passed() or whole.run(whole.passed()[0]).excess < _MISLED:
+        spot = _climb(whole, spot, ladders)
+        whole.turn(spot.shape, spot.knob, spot.notch)
     if not whole.passed():
         raise UsageError(
             f"no such settings reach a {target.measure.upper()} of {target.per_cent:g}%: "
             "raise the target, or use --matrix banded with fewer --set"
         )
-    return whole.passed()[0]
+    return _use_slack(whole, spot.knob, ladders)
 
 
 @dataclass(frozen=True)
@@ -146,6 +143,45 @@ def _climb(bench: Bench, spot: _Spot, ladders: Ladders) -> _Spot:
                 ).cost < _WORTHWHILE * spot.cost:
                     spot = other
     return spot
+
+
+def _confirm(whole: Bench, excerpt: Bench, spot: _Spot, ladders: Ladders) -> _Spot:
+    """Try the excerpt's best on the whole signal. Each try shows how far the two differ."""
+    tried: list[Changes] = []
+    hopes = [spot.changes()]
+    while hopes and len(tried) < _WHOLE_TRIALS:
+        tried.append(hopes[0])
+        excerpt.scale = whole.run(hopes[0]).excess / excerpt.run(hopes[0]).excess
+        if len(tried) == 1 or not whole.passed():
+            spot = _climb(excerpt, spot, ladders)
+            _land(excerpt, spot, ladders)
+        least = min((excerpt.run(each).byte_count for each in whole.passed()), default=math.inf)
+        hopes = [
+            each
+            for each in excerpt.passed()
+            if each not in tried and excerpt.run(each).byte_count < _WORTHWHILE * least
+        ]
+    return spot
+
+
+def _use_slack(whole: Bench, knob: str, ladders: Ladders) -> Changes:
+    """The best that passed, after any small moves that its spare error pays for."""
+    while True:
+        best = whole.passed()[0]
+        notch = KNOBS[knob].index(best[knob])
+        for notches, rungs, most_excess in _SMALL_MOVES:
+            rounding = best.get("rounding", 0) + rungs
+            if whole.run(best).excess > most_excess or notch + notches >= len(KNOBS[knob]):
+                continue
+            if rungs and rounding not in ladders.get("rounding", ()):
+                continue
+            whole.run(
+                turned(best | {"rounding": rounding} if rungs else best, knob, notch + notches)
+            )
+            if whole.passed()[0] != best:
+                break
+        else:
+            return best
 
 
 def _land(bench: Bench, spot: _Spot, ladders: Ladders) -> None:

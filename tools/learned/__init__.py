@@ -1,0 +1,1 @@
+"""Parts of the learned solver's benchmarks."""
