@@ -20,7 +20,8 @@ except ImportError:
 
 
 ptr8 = bytearray
-ptr16 = ptr32 = array
+ptr16 = array
+ptr32 = array
 KIND = "plain"
 LIFT = const(1 << 29)
 

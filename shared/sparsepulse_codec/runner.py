@@ -2,14 +2,16 @@
 
 from array import array
 
-try:
-    from sparsepulse_codec import kernels_viper as kernels  # pyright: ignore
-except ImportError:
-    from sparsepulse_codec import kernels
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    from sparsepulse_codec import kernels
+else:
+    try:
+        from sparsepulse_codec import kernels_viper as kernels
+    except ImportError:
+        from sparsepulse_codec import kernels
 
 
 class Runner:

@@ -35,7 +35,7 @@ def compare(
     try:
         signals = reading.read_input(source, rate, channels, read)
     except Error:
-        if rate or len(recording.streams) > 1:
+        if rate or len(recording.streams) != 1:
             raise
         # The recording knows the rate that `encode` had to be told.
         signals = reading.read_input(source, recording.streams[0].rate_hz, channels, read)

@@ -51,7 +51,7 @@ class Recording:
     @property
     def samples(self) -> Floats:
         """The values of the only stream: samples × channels, NaN in gaps."""
-        if len(self.streams) > 1:
+        if len(self.streams) != 1:
             raise UsageError(f"the recording has several streams: choose from {self._names()}")
         return self.streams[0].samples
 
