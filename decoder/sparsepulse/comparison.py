@@ -4,11 +4,17 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from sparsepulse.errors import InputError
 from sparsepulse.metrics import ErrorSums
 from sparsepulse.recording import Recording, Stream
 from sparsepulse.signals import Floats, Signal
-from sparsepulse.summary import amount
+from sparsepulse.summary import amount, band_hz
+
+_SPECTRUM_SAMPLES = 1024
+_MOST_SPECTRA = 64
+_NOTABLE_SHARE = 0.2
 
 
 def pair_up(signals: Sequence[Signal], recording: Recording) -> list[tuple[Signal, Stream]]:
@@ -56,6 +62,25 @@ def rescaled(counts: Floats, stream: Stream, signal: Signal) -> Floats:
         if own.decimals is not None and (own.gain, own.baseline) != (other.gain, other.baseline):
             column[:] = own.physical(column) * other.gain + other.baseline
     return counts
+
+
+def discarded_lines(signal: Signal, stream: Stream) -> Iterator[str]:
+    """Warns of channels that lie largely above the stream's band, going by a few excerpts."""
+    size = min(_SPECTRUM_SAMPLES, len(signal.counts))
+    above = np.fft.rfftfreq(size, 1 / signal.rate_hz) > band_hz(stream)
+    lost, total = np.zeros((2, len(signal.channels)))
+    for start in np.linspace(0, len(signal.counts) - size, _MOST_SPECTRA, dtype=int):
+        excerpt = signal.float_counts(start, start + size)
+        tapered = (excerpt - excerpt.mean(axis=0)) * np.hanning(size)[:, None]
+        power = np.abs(np.fft.rfft(np.nan_to_num(tapered), axis=0)) ** 2
+        lost += power[above].sum(axis=0)
+        total += power.sum(axis=0)
+    shares = np.sqrt(lost / np.maximum(total, 1))
+    if shares.max() > _NOTABLE_SHARE:
+        yield (
+            f"{signal.channels[shares.argmax()].name}: {shares.max():.0%} of its RMS lies above "
+            f"{band_hz(stream):.3g} Hz and is discarded; --set k=1 keeps it"
+        )
 
 
 def lines(signal: Signal, stream: Stream) -> Iterator[str]:

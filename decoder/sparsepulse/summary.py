@@ -55,6 +55,11 @@ def rate_line(recording: Recording) -> str:
     )
 
 
+def band_hz(stream: Stream) -> float:
+    """Half the rate of the stream's sums."""
+    return stream.rate_hz / stream.settings["k"] / 2
+
+
 def amount(counts: float, channel: Channel) -> str:
     """A difference of counts, in the channel's own terms."""
     physical = f"{counts / abs(channel.gain):.3g} {channel.unit}".rstrip()
@@ -80,6 +85,8 @@ def _stream_lines(stream: Stream) -> Iterator[str]:
     if stream.exact:
         yield f"  channels: {', '.join(channel.name for channel in stream.channels)}"
         return
+    if stream.settings["k"] > 1:
+        yield f"  kept up to {band_hz(stream):.3g} Hz; the estimate cannot see what lay far above"
     spans, errors = stream.frame_errors()
     for channel, rms, column in zip(stream.channels, _overall_rms(stream), errors.T, strict=True):
         if math.isnan(rms):

@@ -150,6 +150,13 @@ def test_compare_prints_the_true_error_and_draws(run, saved, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_encode_warns_of_a_signal_above_the_profiles_band(run, saved):
+    assert "discarded" not in run(*encode_line("--profile", "ecg")).err
+    time_s = np.arange(3000) / 360
+    np.save("in.npy", np.rint(400 * np.sin(60 * time_s) + 300 * np.sin(800 * time_s)).astype(int))
+    assert "60% of its RMS lies above 90 Hz" in run(*encode_line("--profile", "ecg", "--force")).err
+
+
 def test_losses_go_to_stderr_and_the_status_is_0(run, saved, tmp_path):
     run(*encode_line("--profile", "lossless"))
     data = bytearray((tmp_path / "a.pulse").read_bytes())

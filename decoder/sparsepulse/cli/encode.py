@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sparsepulse.cli import coding, reading
-from sparsepulse.cli.printing import say
+from sparsepulse.cli.printing import say, warn
 
 
 def encode(
@@ -31,7 +31,7 @@ def encode(
     force: coding.Force = False,
 ) -> None:
     """Encode a file into exactly what a board would send."""
-    from sparsepulse import encoding, profiles
+    from sparsepulse import comparison, encoding, profiles
     from sparsepulse.output import refuse_existing, refuse_input, whole_file
     from sparsepulse.recording import decode
     from sparsepulse.summary import rate_line
@@ -57,8 +57,10 @@ def encode(
 
     recording = decode(data)
     say([f"{output}: {rate_line(recording)}"])
-    if target_prd is not None or target_prdn is not None:
-        for stream in recording:
+    for signal, stream in zip(signals, recording, strict=True):
+        if target_prd is None and target_prdn is None:
+            warn(comparison.discarded_lines(signal, stream))
+        else:
             settings = Settings(**stream.settings)
             flags = profiles.flash_flags(profile, settings, stream.rate_hz, len(stream.channels))
             say([f"{stream.name} at {stream.rate_hz:g} Hz, for flash or encode: {flags}"])
