@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from sparsepulse.boards.bundle import Build, bundle
 from sparsepulse.recording.frames import FrameReader
 from sparsepulse.recording.records import Clock, Data, Status
 from sparsepulse_codec import layout
+from tools.markdown import print_table
 from tools.runtimes.interpreters import COMMANDS
 from tools.virtual_board.rig import configuration
 
@@ -87,7 +89,7 @@ def soak(runtime: str, options: dict[str, Any]) -> tuple[list[int], dict[str, Ac
     return heaps, accounts
 
 
-def report(rates_hz: dict[str, float], hours: int, turn_us: int) -> None:
+def table_rows(rates_hz: dict[str, float], hours: int, turn_us: int) -> Iterator[list[object]]:
     config = configuration(",".join(rates_hz), rates_hz=rates_hz, frame_seconds={"": _FRAME_S})
     options = config | {
         "dma": True,
@@ -102,22 +104,18 @@ def report(rates_hz: dict[str, float], hours: int, turn_us: int) -> None:
     for name, account in accounts.items():
         dropped = (account.counters[layout.DROPPED] + 1) % layout.WRAP  # it began at -1
         missing = account.missing_rows / (rates_hz[name] * _FRAME_S)
-        print(
-            f"| {hours} | {name} | {account.rows:,} | {account.rate_hz:.5f} | {account.slot_wraps} "
-            f"| {dropped:,} | {missing:,g} | {account.counters[layout.LOST]} "
-            f"| {max(heaps) - min(heaps)} |",
-            flush=True,
-        )
+        received = [hours, name, f"{account.rows:,}", account.rate_hz, account.slot_wraps]
+        losses = [dropped, f"{missing:g}", account.counters[layout.LOST]]
+        yield [*received, *losses, max(heaps) - min(heaps)]
 
 
 def main(days: float = 7) -> None:
-    print(
-        "| Hours | Stream | Rows received | Measured Hz | Slot wraps | Frames counted as dropped "
-        "| Frames missing | Rows lost | Heap drift, bytes |\n" + "|---" * 9 + "|"
-    )
-    report({"ecg": 4}, round(24 * days), 250_000)
+    header = ["Hours", "Stream", "Rows received", "Measured Hz", "Slot wraps"]
+    header += ["Frames counted as dropped", "Frames missing", "Rows lost", "Heap drift, bytes"]
+    week = table_rows({"ecg": 4}, round(24 * days), 250_000)
     # An I2C sensor costs far more to simulate, and has no count that takes over 9 minutes to wrap.
-    report({"ecg": 10, "adxl345": 25}, 6, 180_000)
+    with_fifo = table_rows({"ecg": 10, "adxl345": 25}, 6, 180_000)
+    print_table(header, chain(week, with_fifo), decimals=5)
 
 
 if __name__ == "__main__":

@@ -187,7 +187,8 @@ class Board:
         """Takes milliseconds, so it is never done while sampling."""
         if hasattr(gc, "mem_alloc"):
             gc.collect()
-            self._heap = f" heap_used={gc.mem_alloc()} heap_free={gc.mem_free()}"
+            used, free = gc.mem_alloc(), gc.mem_free()  # pyright: ignore[reportAttributeAccessIssue]
+            self._heap = f" heap_used={used} heap_free={free}"
 
     def _send_stats(self) -> None:
         if self._run == _IDLE:

@@ -5,21 +5,23 @@ SPARSEPULSE_UF2=RPI_PICO.uf2 pytest tests/emulated
 
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
 import sparsepulse
 from sparsepulse_codec import commands
-from tools.pico.emulator import ACCELEROMETER_CLOCK, SINE_HZ, Pico, named_images
+from tools.pico.emulator import ACCELEROMETER_CLOCK, SINE_HZ, Pico, is_circuitpython, named_image
 from tools.pico.trial import Trial
 from tools.virtual_board.rig import configuration
 
-pytestmark = [
-    pytest.mark.timeout(3600),
-    pytest.mark.skipif(not named_images(), reason="SPARSEPULSE_UF2 names no image"),
-    pytest.mark.parametrize("image", named_images() or [None], ids=lambda path: path and path.stem),
-]
+pytestmark = pytest.mark.timeout(3600)
+
+
+@pytest.fixture
+def image():
+    return named_image() or pytest.skip("SPARSEPULSE_UF2 names no image")
 
 
 def run(*arguments):
@@ -27,6 +29,19 @@ def run(*arguments):
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+@contextmanager
+def flashed_pico(image):
+    if is_circuitpython(image):  # the emulator has no CIRCUITPY drive for `flash` to write to
+        with Trial(image, configuration("ecg,adxl345", "lossless")) as trial:
+            trial.message("hello")
+            yield trial.pico
+        return
+    with Pico(image) as pico:
+        sensors = ("--sensors", "ecg,adxl345", "--profile", "lossless")
+        assert "answered" in run("flash", "--board", "pico", "--port", pico.url, *sensors)
+        yield pico
 
 
 def distance_from_sine(stream):
@@ -41,9 +56,7 @@ def distance_from_sine(stream):
 
 def test_flash_then_capture_a_minute(image, tmp_path):
     path = tmp_path / "run.pulse"
-    with Pico(image) as pico:
-        sensors = ("--sensors", "ecg,adxl345", "--profile", "lossless")
-        assert "answered" in run("flash", "--board", "pico", "--port", pico.url, *sensors)
+    with flashed_pico(image) as pico:
         run("capture", "--port", pico.url, "-o", path, "--seconds", 60)
     recording = sparsepulse.decode(path)
     ecg, accelerometer = recording["ecg"], recording["adxl345"]

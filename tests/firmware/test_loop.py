@@ -131,12 +131,12 @@ def test_the_default_queue_holds_a_minute_of_white_noise(sensors):
 
 def test_a_small_heap_gets_a_shorter_queue_rather_than_no_firmware(monkeypatch):
     def allocate(size):
-        if size > 9000:
+        if size > 20_000:
             raise MemoryError
         return bytearray(size)
 
     monkeypatch.setattr(frame_queue, "bytearray", allocate, raising=False)
-    assert 7800 < int(dict(new_rig().ask(commands.STATS))["stats"]["queue_size"]) <= 9000
+    assert 17_500 < int(dict(new_rig().ask(commands.STATS))["stats"]["queue_size"]) <= 20_000
 
 
 def test_what_overflows_the_queue_is_counted_and_sampling_goes_on():

@@ -17,15 +17,14 @@ from typing import Any, Self
 from tools.pico.drive import make_drive
 from tools.runtimes import node_command
 
-_IMAGES_VARIABLE = "SPARSEPULSE_UF2"
-
 ACCELEROMETER_CLOCK = 1.02  # of nominal
 SINE_HZ = 1.25  # on GP26
 
 
-def named_images() -> list[Path]:
-    """The UF2 files in SPARSEPULSE_UF2, which lists them as PATH does."""
-    return [Path(name) for name in os.environ.get(_IMAGES_VARIABLE, "").split(os.pathsep) if name]
+def named_image() -> Path | None:
+    """The UF2 file that SPARSEPULSE_UF2 names."""
+    name = os.environ.get("SPARSEPULSE_UF2")
+    return Path(name) if name else None
 
 
 def is_circuitpython(image: Path) -> bool:

@@ -35,7 +35,7 @@ class CircuitPythonRadio(Radio):
         if self._advertising and (self._adapter.advertising or self._adapter.connected):
             return
         self._connection = None
-        self._notifies.value = b""  # it stays readable, and is the last host's
+        self._notifies.value = bytearray()  # it stays readable, and is the last host's
         self._writes.reset_input_buffer()
         try:
             self._adapter.start_advertising(self._advertisement, scan_response=self._scan_response)

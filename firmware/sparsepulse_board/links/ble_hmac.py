@@ -1,7 +1,7 @@
 """HMAC-SHA-256 (RFC 2104). Neither runtime has `hmac`, and CircuitPython 9 has no SHA-256."""
 
 try:
-    from hashlib import sha256 as _sha256
+    from hashlib import sha256 as _sha256  # pyright: ignore[reportAttributeAccessIssue]
 
     def _digest(message: bytes) -> bytes:
         return _sha256(message).digest()

@@ -87,11 +87,11 @@ class MicroPythonRadio(Radio):
         return self._stack.gatts_read(self._writes)
 
     def ticks_ms(self) -> int:
-        return time.ticks_ms()
+        return time.ticks_ms()  # pyright: ignore[reportReturnType]
 
     def disconnect(self) -> None:
         try:
-            self._stack.gap_disconnect(self._connection)
+            self._stack.gap_disconnect(self._connection)  # pyright: ignore[reportArgumentType]
         except OSError:  # already going
             pass
 

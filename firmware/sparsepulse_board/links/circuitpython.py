@@ -47,7 +47,7 @@ class CdcLink(UartLink):
     def read(self, buffer: bytearray) -> int:
         for serial in self._serials:
             if serial.in_waiting:
-                count = serial.readinto(buffer, 1) or 0
+                count = serial.readinto(buffer, 1) or 0  # pyright: ignore[reportCallIssue]
                 if serial is self._serial:
                     return count
                 if count and buffer[0] == 0x23:  # only a command's "#" moves the link

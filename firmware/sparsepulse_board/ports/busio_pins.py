@@ -18,7 +18,8 @@ def find_pin(pin: "int | str") -> "Pin":
     if isinstance(pin, str):
         found = getattr(board, pin, None)
     else:
-        found = getattr(microcontroller.pin, "GPIO" + str(pin), None)
+        by_number = microcontroller.pin  # pyright: ignore[reportAttributeAccessIssue]
+        found = getattr(by_number, "GPIO" + str(pin), None)
         found = found or getattr(board, "D" + str(pin), None)  # Blinka's name for it
     if found is None:
         raise ValueError("this board has no pin " + str(pin))

@@ -83,12 +83,12 @@ class DmaSampler(Sampler):
         self._ring_address = address + 2 * self._ring_start
         for pin in pins:
             port.open_analog(pin)  # checks the pin and turns off its digital input
-        self._dmas = ()
+        self._dmas = []
 
     def start(self) -> int:
         self._quieten()
         adc, mem32, ring = self._adc, self._mem32, self._ring_address
-        self._dmas = first, second = self._open_dma(), self._open_dma()
+        self._dmas = first, second = [self._open_dma(), self._open_dma()]
         for dma, other in ((second, first), (first, second)):
             control = dma.pack_ctrl(
                 size=1,
@@ -128,7 +128,7 @@ class DmaSampler(Sampler):
         for dma in self._dmas:
             dma.active(False)
             dma.close()
-        self._dmas = ()
+        self._dmas.clear()
 
     def take(self, number: int, samples: array) -> int:
         first, second = self._dmas
