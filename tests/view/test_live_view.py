@@ -13,7 +13,8 @@ from sparsepulse.view import live, remote
 from sparsepulse.view.live import LiveView
 from sparsepulse.view.messages import HEART, Trouble
 from sparsepulse.view.scene import Scene
-from tests.live.rig import board_config, missing_rows
+from tests.live.rig import missing_rows
+from tools.virtual_board.rig import configuration
 
 
 class SceneWindow(Scene):
@@ -74,7 +75,7 @@ def test_the_window_gets_what_the_file_gets_across_a_lost_frame_and_a_reset(make
 
 
 def test_a_lead_off_is_announced_and_shaded_while_it_lasts(make_rig, watch):
-    rig = make_rig(board_config(sensors=["ecg"]))
+    rig = make_rig(configuration("ecg"))
     rig.port.held_counts = 2000
     rig.at(2, lambda: rig.port.levels.update({14: 1}))
     rig.at(4, lambda: rig.port.levels.clear())

@@ -45,7 +45,7 @@ def show_recording(recording: Recording) -> None:
                 updates = next(outline, ())
                 window.send(*updates)
                 is_read = not updates
-                if heart.ident is None:  # only now, so that it does not delay the first picture
+                if is_read:  # only now, as the two would share one core
                     heart.start()
 
 
