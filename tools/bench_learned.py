@@ -18,8 +18,8 @@ from sparsepulse.metrics import prd, prdn
 from sparsepulse.solvers.learned import library
 from sparsepulse.training.recordings import train_learned
 from tools.datasets import MITDB_BITS, MITDB_DEMO, MITDB_TEST, mitdb_records, mitdb_signal
-from tools.learned import beats, strangers
-from tools.papers.trials import print_table
+from tools.learned import beats, strangers, trials
+from tools.markdown import print_table
 
 TARGETS = (("banded", 9), ("random", 9), ("banded", 4))
 _TRAINING_S = 60
@@ -56,8 +56,9 @@ def targets(data: Path) -> None:
 
     header = ["Record", "PSS", "PRD", "PRDN", "PRD under smooth", "Search, s", "Settings"]
     for matrix, target in TARGETS:
-        print_table(f"{matrix}, --target-prd {target}", header, rows(matrix, target))
-    print_table("Beats", ["", *beats.HEADER], ([name, *s.row()] for name, s in scores.items()))
+        print(f"--matrix {matrix} --target-prd {target}\n")
+        print_table(header, rows(matrix, target))
+    print_table(["", *beats.HEADER], ([name, *s.row()] for name, s in scores.items()))
 
 
 def default(data: Path) -> None:
@@ -84,7 +85,7 @@ def default(data: Path) -> None:
             yield ["mean", use, *formatted(np.mean(figures[use], axis=0))]
 
     header = ["Record", "Use", "Bits a sample", "PRDN, smooth", "PRDN, auto"]
-    print_table("Default profile", [*header, "Known, smooth", "Known, auto"], rows())
+    print_table([*header, "Known, smooth", "Known, auto"], rows())
 
 
 def _known_share(stream: Stream, errors: np.ndarray) -> float:
@@ -113,7 +114,7 @@ def fit(data: Path) -> None:
             yield [kind, str(auto.size), *(f"{figure:.3f}" for figure in figures)]
 
     header = ["Signal", "Cases", "auto, ecg profile", "auto, best", "auto, worst", "learned, worst"]
-    print_table("Error over smooth's", header, rows())
+    print_table(header, rows())
 
 
 def own(data: Path) -> None:
@@ -129,19 +130,29 @@ def own(data: Path) -> None:
         def row(overrides: dict[str, int]) -> list[str]:
             encoded = sparsepulse.encode(second, overrides=overrides)
             errors = [prdn(second.counts, _stream(encoded, each).counts()) for each in solvers]
-            name = " ".join(f"{key}={value}" for key, value in overrides.items()) or "default"
-            return [name, *(f"{error:.2f}" for error in errors)]
+            return [_named(overrides), *(f"{error:.2f}" for error in errors)]
 
-        print_table("PRDN", ["Settings", "smooth", "shipped", "own"], map(row, cases))
+        print_table(["Settings", "smooth", "shipped", "own"], map(row, cases))
+
+
+def designs(data: Path) -> None:
+    """What context and the patient's own beats are each worth."""
+    header = ["Context", "Own beats", *map(_named, trials.CASES)]
+    print_table(header, trials.rows(data))
+
+
+def _named(overrides: dict[str, int]) -> str:
+    return " ".join(f"{key}={value}" for key, value in overrides.items()) or "default"
 
 
 SECTIONS: dict[str, Callable[[Path], None]] = {
-    section.__name__: section for section in (default, targets, fit, own)
+    section.__name__: section for section in (default, targets, fit, own, designs)
 }
 
 
 def main(data: Path, names: Sequence[str] = ()) -> None:
     for name in names or SECTIONS:
+        print(f"## {name}\n")
         SECTIONS[name](data)
 
 

@@ -135,4 +135,4 @@ def _shifted(rows: Array, fractions: Array) -> Array:
     """Each row read `fractions` of a sample later, by a quartic, less two samples at each end."""
     taps = np.vander(fractions, 5) @ np.linalg.inv(np.vander(np.arange(-2, 3)))
     windows = sliding_window_view(rows, rows.shape[1] - 4, axis=1)
-    return np.einsum("bt,btl->bl", taps.astype(np.float32), windows)
+    return (taps.astype(np.float32)[:, None] @ np.ascontiguousarray(windows))[:, 0]

@@ -74,12 +74,14 @@ def estimate(track: Track) -> tuple[Floats, Array]:
         return means[:, None], variance
     slopes = np.diff(means, prepend=means[0])
     taps, lost = _interpolator(power, track.k)
-    nearby = sliding_window_view(np.pad(slopes, (_TAPS // 2 - 1, _TAPS // 2)), _TAPS)
+    padded = np.pad(slopes.astype(np.float32), (_TAPS // 2 - 1, _TAPS // 2))
+    nearby = np.ascontiguousarray(sliding_window_view(padded, len(slopes))).T
+    details = nearby @ taps.astype(np.float32)
+    # Single precision must not move a block's mean out of its cell.
+    means = means - details @ np.full(track.k, 1 / track.k)
     # What lies above the measurements' band is lost where the signal bends most.
     bends = moving_mean(np.diff(slopes, append=slopes[-1]) ** 2, 2) + 6 * noise + _TINY
-    return means[:, None] + np.ascontiguousarray(
-        nearby
-    ) @ taps, variance + lost * bends / bends.mean()
+    return means[:, None] + details, variance + lost * bends / bends.mean()
 
 
 def _denoise(track: Track, observed: Floats, noise: Array) -> tuple[Floats, Array, Floats]:
