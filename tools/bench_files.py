@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from tools.datasets import mitdb_records, mitdb_signal
+from tools.markdown import print_table
 
 HOURS = (0.5, 5, 24)
 _RATE_HZ, _GAIN, _BASELINE = 360, 200, 1024
@@ -69,10 +70,10 @@ def main(data: Path) -> None:
         with tempfile.TemporaryDirectory() as folder:
             counts = day[: round(hours * 3600 * _RATE_HZ)].astype("<i2")
             columns.append(measure(counts, Path(folder)))
-    print("| CPU time, peak memory |", " | ".join(f"{hours:g} h" for hours in HOURS), "|")
-    print("|---" * (1 + len(HOURS)) + "|")
-    for name in columns[0]:
-        print(f"| {name} |", " | ".join(column[name] for column in columns), "|")
+    print_table(
+        ["CPU time, peak memory", *(f"{hours:g} h" for hours in HOURS)],
+        [[name, *(column[name] for column in columns)] for name in columns[0]],
+    )
 
 
 if __name__ == "__main__":

@@ -48,6 +48,8 @@ SAVED = {
     "decimal commas": TABLE.replace(",", ";").replace(".", ","),
     "quoted decimal commas": '"'
     + TABLE.replace(",", '","').replace(".", ",").replace("\n", '"\n"')[:-1],
+    "rows in quotes": "".join(f'"{line}"\n' for line in TABLE.splitlines()),
+    "tabs and a last comma": TABLE.replace(",", "\t").replace("\n", ",\n"),
     "commas twice": TABLE.replace(",", ", ").replace(".", ","),
     "printed bytes": "".join(f"b'{line}\\r\\n'\n" for line in TABLE.splitlines()),
     "a row a channel": "\n".join(
@@ -228,6 +230,12 @@ def test_a_single_column_keeps_its_name_and_its_gaps(cell, row, read, values):
     signal = read(lines(lambda i: cell if i == row else RED[i], "ecg\n"), 100)
     assert signal.channels[0].name == "ecg"
     assert_array_equal(values(signal)[:, 0], np.where(np.arange(ROWS) == row, np.nan, RED))
+
+
+def test_the_blank_line_under_a_single_columns_title_is_no_gap(read):
+    signal = read(lines(lambda i: RED[i], 'Bench report\n""\n'), 100)
+    assert_array_equal(signal.counts[:, 0], RED)
+    assert any("line 2" in line for line in signal.inferred)
 
 
 def test_opensignals(read):

@@ -20,6 +20,7 @@ from sparsepulse.formats.text.splitting import (
 
 _SAMPLE_CHARACTERS = 20_000
 _UNIT = re.compile(rf"[(\[].*[)\]]|{cells.UNIT}|[hms:.]{{5,}}|-*", re.I)
+_PHRASE = re.compile(r"\w+ [^\W\d]{3}")
 _RULE = re.compile(r":?[-=]+:?|")
 
 
@@ -162,7 +163,9 @@ def _find_start(
     header_end, first, row_count = -1, None, 0
     for index, line in enumerate(lines):
         row = _cells(without_comment_mark(line), separator)
-        if not any(row) and '"' not in line:
+        # In a single column, "" is a missing sample, but below a phrase it is a title's blank line.
+        titled = width == 1 and first is None and bool(header) and _PHRASE.match(header[-1][0])
+        if not any(row) and ('"' not in line or titled):
             if width == 1 and first is None:
                 header = []  # A title, rather than a name.
             continue

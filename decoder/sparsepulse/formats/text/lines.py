@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sparsepulse.errors import InputError
+from sparsepulse.formats.text.cells import is_number, tidy
 
 CHUNK_CHARACTERS = 2**20
 _MAX_QUOTED_LINES = 16
@@ -24,6 +25,7 @@ _STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in rang
 _NOT_UTF8 = "some letters are not UTF-8, and are read as cp1252; --read encoding=NAME sets another"
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]{0,20}[mK]")
 _PRINTED_BYTES = re.compile(r"^b'([^'\n]*?)(?:\\r)?(?:\\n)?'$", re.M)  # print(port.readline())
+_ONE_QUOTED_CELL = re.compile(r'"(?:[^"]|"")*+"')
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*(""[^"]*)*$')
 
 
@@ -51,7 +53,7 @@ def _find_encoding(path: Path) -> str:
 
 def read_chunks(path: Path, encoding: str | None, inferred: list[str]) -> Iterator[list[str]]:
     """Lists of lines without their ends. The very last is what follows the file's last line end."""
-    rest = ""
+    rest, wrapped = "", None
     encoding = encoding or _find_encoding(path)
     errors = "surrogateescape" if encoding == "utf-8" else "replace"
     with path.open(encoding=encoding, errors=errors, newline="") as file:
@@ -77,9 +79,23 @@ def read_chunks(path: Path, encoding: str | None, inferred: list[str]) -> Iterat
             lines = text.replace("\r", "\n").split("\n")
             if not ended:
                 rest = lines.pop() + held
+            if wrapped := _are_wrapped(lines) if wrapped is None else wrapped:
+                lines = [_unwrapped(line) for line in lines]
             yield _join_quoted(lines) if '"' in text else lines
             if ended:
                 return
+
+
+def _unwrapped(line: str) -> str:
+    return line[1:-1].replace('""', '"') if _ONE_QUOTED_CELL.fullmatch(line) else line
+
+
+def _are_wrapped(lines: list[str]) -> bool:
+    """Whether each row is in quotes, as when a spreadsheet has taken it for a single cell."""
+    filled = [line for line in lines[:400] if line]
+    rows = [tidy(line) for line in filled if _ONE_QUOTED_CELL.fullmatch(line)]
+    several = [row for row in rows if re.search(r"\d", row) and not is_number(row)]
+    return len(several) > len(filled) / 2
 
 
 def _join_quoted(lines: list[str]) -> list[str]:

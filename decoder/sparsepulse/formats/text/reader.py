@@ -48,7 +48,9 @@ def read_text(path: Path, options: ReadOptions) -> list[Signal]:
         inferred.append(f"the header ends on line {layout.first_line + count}")
         layout = replace(layout, first_line=layout.first_line + count)
     for number, line in enumerate(above, 1):
-        if re.search(r"[:=] ?-?\d" if layout.pairs else r"^\W*\d", line) and not is_comment(line):
+        if re.search(r"[:=] ?-?\d" if layout.pairs else r'^\W*\d|^""$', line) and not is_comment(
+            line
+        ):
             inferred.append(f"line {number} is not taken for a row: {line[:40]!r}")
             break
     marks = {"point": ".", "comma": ",", None: "-" if preamble.integers else ""}[options.decimal]
@@ -156,7 +158,7 @@ def _unreadable(rows: Rows, table: Table, signal: Signal) -> Iterator[str]:
     """Report cells that are no numbers, and refuse a channel with too many to be accidents."""
     taken = {channel.name for channel in signal.channels}
     for index, (count, line, text) in rows.unreadable.items():
-        if index >= len(table.columns) or not table.columns[index].limits():
+        if index >= len(table.columns):
             continue
         name = table.columns[index].name or default_name(index)
         if name in taken and count > max(2, _MAX_UNREADABLE_SHARE * rows.count):

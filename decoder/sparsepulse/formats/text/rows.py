@@ -125,7 +125,7 @@ class Rows:
         text = "\n".join(lines)
         if self._layout.pairs or '"' in text or re.search(r"(?m)^(?! *-?\d)", text):
             return None
-        if separator != ";" and ";" in text:
+        if (separator != ";" and ";" in text) or (separator != "," and ",\n" in text + "\n"):
             return None
         if not separator:
             return None if re.search(r"[^-+\d.,eE \n]", text) else [lines]

@@ -37,6 +37,8 @@ def split(line: str, separator: str) -> list[str]:
         line = printed[1] or printed[2]
     if separator != ";":
         line = line.removesuffix(";")
+    if separator in (" ", "\t"):
+        line = line.removesuffix(",")
     if '"' in line and len(line) < csv.field_size_limit():
         delimiter = separator[:1] or "\x1f"
         line = line.strip() if separator == " " else line
