@@ -52,9 +52,9 @@ PROFILES = {
         8,
         9.6,
         {"predict": 1, "rounding": 6, "tables": FINE}
-        | {"limit": 190, "spread": OF_DIFFERENCES, "coarser": 8},
+        | {"limit": 165, "spread": OF_DIFFERENCES, "coarser": 10},
         channels=4,
-        parts={"ppg": {"coarser": 0}, "accel": {"coarser": 0, "limit": 380, "step": 32}},
+        parts={"ppg": {"coarser": 0}, "accel": {"coarser": 0, "limit": 380, "step": 40}},
     ),
     "kumar2022": Profile(
         12,

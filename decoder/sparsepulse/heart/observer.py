@@ -14,6 +14,7 @@ from sparsepulse.heart.tuning import Tuning
 from sparsepulse.signals import Channel, Floats
 
 _LEAST_SIGNAL_S = 2.0
+_LEAST_STIR_S = 0.15  # longer than the jump in level between two frames of a flat line
 _FLAT_S = 2.0  # longer than any beat: the sensor is off, or against a rail
 _ROUNDING_S = 1e-3
 
@@ -68,7 +69,8 @@ class Observer:
             if _has_signal(ppg, pulse.INPUT_HZ):
                 motion = next(self._windows(Role.MOTION, WINDOW_S, pulse.INPUT_HZ), None)
                 return pulse.pulse_spectrum(ppg, motion, self._tuning)
-            if ppg.size:  # A jolt coarsens its frame's step, which flattens the pulse around it.
+            # A jolt coarsens its frame's step, which can flatten the pulse around it.
+            if _has_signal(ppg, pulse.INPUT_HZ, _LEAST_STIR_S):
                 fallback = pulse.FEATURELESS
         return fallback
 
@@ -86,9 +88,9 @@ def less_baselines(counts: Floats, channels: Sequence[Channel]) -> Floats:
     return counts - np.array([channel.baseline for channel in channels])
 
 
-def _has_signal(window: Floats, rate_hz: float) -> bool:
+def _has_signal(window: Floats, rate_hz: float, least_s: float = _LEAST_SIGNAL_S) -> bool:
     present = np.isfinite(window[-round(WINDOW_S * rate_hz) :]).any(axis=1)
-    return bool(present.sum() >= _LEAST_SIGNAL_S * rate_hz)
+    return bool(present.sum() >= least_s * rate_hz)
 
 
 def _without_flats(window: Floats, rate_hz: float) -> Floats:

@@ -24,11 +24,12 @@ _NAMES = {
 }
 _ACCELERATION_UNITS = ("g", "m/s2", "m/s^2", "m/s²")
 _BIOPOTENTIAL_UNITS = ("mV", "uV", "µV", "μV")
+_OTHER_STREAMS = ("eeg",)
 _MOST_CHANNELS = {Role.ECG: 1, Role.PPG: 4, Role.MOTION: 3}
 
 
 def find_columns(stream_name: str, channels: Sequence[Channel], rate_hz: float) -> Columns:
-    """The columns that play each role. Roles that the stream lacks are left out."""
+    """The columns that play each role. Roles that it lacks, or is too slow for, are left out."""
     roles = [
         Role.MOTION if channel.unit in _ACCELERATION_UNITS else _role_named(channel.name)
         for channel in channels
@@ -37,7 +38,9 @@ def find_columns(stream_name: str, channels: Sequence[Channel], rate_hz: float) 
     others = [i for i, role in enumerate(roles) if role is None]
     electrodes = any(channels[i].unit in _BIOPOTENTIAL_UNITS for i in others)
     stream_role = _role_named(stream_name)
-    if len(others) == len(channels) and stream_role is Role.ECG:
+    if stream_name.lower() in _OTHER_STREAMS:
+        pass  # Only a channel's own name gives it a role.
+    elif len(others) == len(channels) and stream_role is Role.ECG:
         found[Role.ECG] = others
     elif len(channels) == 4 and not (electrodes or found[Role.ECG]):  # The wrist's layout.
         if len(others) == 4:

@@ -1,5 +1,6 @@
 """The channels of a recording to take the heart rate from: those named, or else those found."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from sparsepulse.errors import InputError, UsageError
@@ -19,12 +20,10 @@ def select(
     for role, names in given.items():
         for name in names.split(",") if isinstance(names, str) else names:
             stream, columns = _locate(streams, name.strip())
-            if stream.rate_hz < LEAST_RATE_HZ[role]:
-                raise UsageError(
-                    f"{stream.name!r} has {stream.rate_hz:g} samples a second, and {role.value} "
-                    f"needs {LEAST_RATE_HZ[role]:g}: check the rate that it was encoded with"
-                )
+            _check_rate(stream, role)
             chosen[stream].setdefault(role, []).extend(columns)
+            if role is Role.ECG and len(chosen[stream][role]) > 1:
+                raise UsageError(f"--ecg takes one channel: choose from {_listing([stream])}")
     for stream, own in chosen.items():
         taken = {column for columns in own.values() for column in columns}
         for role, columns in find_columns(stream.name, stream.channels, stream.rate_hz).items():
@@ -32,6 +31,9 @@ def select(
                 own[role] = columns
     roles = {role for own in chosen.values() for role in own}
     if roles <= {Role.MOTION}:
+        for stream in streams:
+            for role in find_columns(stream.name, stream.channels, math.inf):
+                _check_rate(stream, role)
         raise InputError(
             f"found no ECG or PPG among {_listing(streams)}: name one with --ecg or --ppg"
         )
@@ -49,6 +51,14 @@ def describe(chosen: Mapping[Stream, Columns]) -> str:
         for stream, own in chosen.items()
         if role in own
     )
+
+
+def _check_rate(stream: Stream, role: Role) -> None:
+    if stream.rate_hz < LEAST_RATE_HZ[role]:
+        raise InputError(
+            f"{stream.name!r} has {stream.rate_hz:g} samples a second, and {role.value} needs "
+            f"{LEAST_RATE_HZ[role]:g}: check the rate that it was encoded with"
+        )
 
 
 def _locate(streams: Sequence[Stream], name: str) -> tuple[Stream, list[int]]:

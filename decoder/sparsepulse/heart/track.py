@@ -15,7 +15,7 @@ _TAIL_DEGREES = 20
 _JUMP_PROBABILITY = 1e-6  # to any rate at all: how a lost track is found again
 _CLOSE_BPM = 5.0
 _LIVE_EMPHASIS = 0.9  # with no later window to undo its lag, the filter leans on the newest
-_NOISE_EVIDENCE, _EVIDENCE_SPREAD = 1.2, 0.4  # what a track through pure noise collects
+_NOISE_EVIDENCE, _EVIDENCE_SPREAD = 0.52, 0.17  # what a track through noise collects, unweighted
 
 
 class Estimate(NamedTuple):
@@ -36,6 +36,7 @@ class RateFilter:
         # A move out of the range stays put, which keeps the matrix symmetric.
         self.transition = moves + np.diag(1 - moves.sum(axis=1)) + _JUMP_PROBABILITY / len(BPM)
         self.belief = np.ones(len(BPM))
+        self._weight = tuning.evidence_weight
 
     def advance(self, evidence: Floats | None) -> None:
         self.belief = _weighed(self.transition @ self.belief, evidence)
@@ -44,7 +45,7 @@ class RateFilter:
         self.advance(evidence)
         if evidence is None:
             return NO_SIGNAL
-        return _estimate(_weighed(self.belief, _LIVE_EMPHASIS * evidence), evidence)
+        return _estimate(_weighed(self.belief, _LIVE_EMPHASIS * evidence), evidence / self._weight)
 
 
 def smooth(evidence: Sequence[Floats | None], tuning: Tuning) -> list[Estimate]:
@@ -57,7 +58,10 @@ def smooth(evidence: Sequence[Floats | None], tuning: Tuning) -> list[Estimate]:
     estimates = []
     future = np.ones(len(BPM))
     for belief, window in zip(beliefs[::-1], reversed(evidence), strict=True):
-        estimates.append(NO_SIGNAL if window is None else _estimate(belief * future, window))
+        if window is None:
+            estimates.append(NO_SIGNAL)
+        else:
+            estimates.append(_estimate(belief * future, window / tuning.evidence_weight))
         future = forward.transition @ _weighed(future, window)
     return estimates[::-1]
 

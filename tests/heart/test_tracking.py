@@ -1,0 +1,125 @@
+"""The rate from PPG, through the real encoder."""
+
+import numpy as np
+import pytest
+
+from sparsepulse import decode, encode, heart_rate, synthetic
+from sparsepulse.metrics import prdn
+from tests.heart.wrists import RATE_HZ, boxing, errors, resting
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+both_ways = pytest.mark.parametrize("offline", [False, True], ids=["causal", "offline"])
+
+
+def tracked(counts, profile="wrist-hr", **options):
+    return heart_rate(encode(counts, RATE_HZ, profile), **options)
+
+
+@pytest.mark.parametrize("bpm", [41, 55, 75, 110, 150, 185, 218])
+def test_every_rate_is_found_at_rest(bpm):
+    wrist = resting(20, bpm, bpm)
+    rate = tracked(wrist.signal.counts)
+    assert errors(rate, wrist).max() < 1.5
+    assert rate.confidence.min() > 0.5
+
+
+@both_ways
+@pytest.mark.parametrize("bpm", [(135, 185), (185, 135)], ids=["rising", "falling"])
+def test_a_rate_is_followed_across_the_step_rate(bpm, offline):
+    wrist = synthetic.wrist(80, bpm=bpm, steps_per_minute=(160, 160), artefact=3)
+    assert errors(tracked(wrist.signal.counts, offline=offline), wrist).mean() < 2
+
+
+def test_an_arm_swing_at_half_the_rate_is_not_taken_for_the_pulse():
+    wrist = synthetic.wrist(60, bpm=(150, 172, 172), steps_per_minute=(168, 168), artefact=3)
+    assert errors(tracked(wrist.signal.counts), wrist).max() < 10
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_accelerometer_uncovers_a_slow_pulse_under_irregular_motion(seed):
+    counts, wrist = boxing(60, 85, 62, 74, seed=seed)
+    assert errors(tracked(counts, offline=True), wrist).mean() < 2.5
+    assert errors(tracked(counts[:, 0], "ppg", offline=True), wrist).mean() > 5
+
+
+@both_ways
+def test_a_lost_track_is_found_again(offline):
+    before, after = resting(30, 170, 170), resting(40, 64, 64)
+    rate = tracked(np.vstack([before.signal.counts, after.signal.counts]), offline=offline)
+    assert rate.bpm[rate.time_s <= 28] == pytest.approx(170, abs=2)
+    assert rate.bpm[rate.time_s >= 48] == pytest.approx(64, abs=2)
+
+
+def test_a_causal_rate_uses_no_later_frame():
+    counts = synthetic.wrist(50).signal.counts
+    changed = counts.copy()
+    frame = decode(encode(counts[:1], RATE_HZ, "wrist-hr")).streams[0].settings["frame"]
+    changed[4 * frame :] = counts[::-1][: -4 * frame]
+    first, second = tracked(counts), tracked(changed)
+    early = first.time_s <= 4 * frame / RATE_HZ
+    assert first.bpm[early].tolist() == second.bpm[early].tolist()
+    assert first.bpm[-1] != second.bpm[-1]
+    offline = [tracked(each, offline=True).bpm[early][-1] for each in (counts, changed)]
+    assert offline[0] != offline[1]
+
+
+@both_ways
+@pytest.mark.parametrize("filling", [np.nan, 500], ids=["gap", "rail"])
+def test_only_windows_with_no_signal_are_empty(filling, offline):
+    wrist = resting(70, 80, 95)
+    counts = wrist.signal.counts.astype(float)
+    counts[21 * RATE_HZ : 41 * RATE_HZ, 0] = filling
+    counts[55 * RATE_HZ : 56 * RATE_HZ] = np.nan
+    rate = tracked(counts, offline=offline)
+    assert rate.time_s.tolist() == list(range(8, 71, 2))
+    empty = np.isnan(rate.bpm)
+    assert {30, 32, 34, 36, 38, 40} <= set(rate.time_s[empty]) <= set(range(28, 43))
+    assert not rate.confidence[empty].any()
+    assert errors(rate, wrist)[(rate.time_s <= 24) | (rate.time_s >= 46)].max() < 3
+
+
+def test_a_jolt_that_flattens_its_frame_leaves_no_window_empty():
+    wrist = resting(40, 90, 90)
+    counts = wrist.signal.counts.copy()
+    counts[2400:2440, 0] += 20_000
+    rate = tracked(counts, offline=True)
+    assert errors(rate, wrist).max() < 5
+
+
+@both_ways
+def test_noise_is_doubtful(offline):
+    noise = np.random.default_rng(1).integers(-200, 200, 80 * RATE_HZ)
+    assert np.mean(tracked(noise, "ppg", offline=offline).confidence < 0.5) > 0.8
+
+
+def test_a_dead_accelerometer_does_no_harm():
+    wrist = resting(16, 70, 70)
+    assert errors(tracked(wrist.signal.counts * [1, 0, 0, 0]), wrist).max() < 1.5
+
+
+def test_the_sensors_gains_and_offsets_do_not_matter():
+    wrist = synthetic.wrist(30)
+    counts = wrist.signal.counts * [40, 64, 64, 64] + [120_000, 0, 0, 0]
+    counts[:, 0] += 20 * np.arange(len(counts))  # a drift of fifteen pulse heights
+    assert errors(tracked(counts), wrist).max() < 3
+
+
+@both_ways
+def test_the_random_matrix_works_too(offline):
+    wrist = synthetic.wrist(20, bpm=(110, 120), artefact=1)
+    rate = tracked(wrist.signal.counts, "liu2015", offline=offline, solver="bsbl-bo")
+    assert errors(rate, wrist).mean() < 3
+
+
+@pytest.mark.parametrize("counts", [synthetic.wrist(300).signal.counts, boxing(300, 70, 90)[0]])
+def test_wrist_hr_needs_at_most_110_bits_a_second(counts):
+    assert 8 * len(encode(counts, RATE_HZ, "wrist-hr")) / 300 <= 110
+
+
+@pytest.mark.parametrize(
+    ("profile", "columns"), [("wrist", slice(4)), ("ppg", slice(1)), ("accel", slice(1, 4))]
+)
+def test_the_other_profiles_keep_the_waveforms(profile, columns):
+    counts = synthetic.wrist(16).signal.counts[:, columns]
+    decoded = decode(encode(counts, RATE_HZ, profile)).streams[0].counts()
+    assert max(map(prdn, counts.T.astype(float), decoded.T)) < 6
