@@ -67,11 +67,12 @@ class Header(QWidget):
         self.bit_rate.show_value(wording.bit_rate(figures), theme.TEXT)
         self.loss.show_value(wording.loss(figures), theme.WARNING if has_loss else theme.TEXT)
         lines = [printable(warning) for warning in figures.warnings[:_MOST_WARNINGS]]
-        if (more := len(figures.warnings) - _MOST_WARNINGS) > 0:
-            lines[-1] += f"  (and {more} more in the terminal)"
-        is_behind = viewport.is_live and not viewport.is_following
-        note = "  ·  looking back: End returns to the present" if is_behind else ""
-        self.state.caption.setText((figures.activity or "starting") + note)
+        notes = [figures.activity or "starting"]
+        if viewport.is_live and not viewport.is_following:
+            notes.append("looking back: End returns to the present")
+        if len(figures.warnings) > _MOST_WARNINGS:
+            notes.append(f"all {len(figures.warnings)} warnings are in the terminal")
+        self.state.caption.setText("  ·  ".join(notes))
         self.state.show_value(
             "\n".join(lines) or "no warnings", theme.WARNING if lines else theme.GOOD
         )
