@@ -24,7 +24,7 @@ from sparsepulse.solvers import registry
 from sparsepulse.solvers.cells import Cells
 from tools.datasets import mitdb_signal
 from tools.papers import peer_bsbl
-from tools.papers.trials import print_table
+from tools.papers.trials import print_titled
 
 PEER_PACKAGES = (
     "cr-sparse==0.4.0 jax==0.4.18 jaxlib==0.4.18 chex==0.1.85 numpy<2 scipy<1.12 pandas<2.2 "
@@ -50,7 +50,7 @@ def main(data: Path, peer_python: Path | None = None) -> None:
 
 
 def _per_window(signal: Signal, peer_python: Path, folder: Path) -> tuple[float, float]:
-    """Returns the seconds that the peer takes to start and for a window, in its faster precision."""
+    """Returns the seconds that the peer takes to start and for a window, at its fastest."""
     windows = signal.counts[: len(signal.counts) // N * N].reshape(-1, N)[::EVERY]
     excerpt = replace(signal, counts=windows.reshape(-1, 1))
     (cells,) = decode(encode(excerpt, profile="kumar2022", overrides={"m": M})).streams[0].cells()
@@ -60,15 +60,15 @@ def _per_window(signal: Signal, peer_python: Path, folder: Path) -> tuple[float,
     np.savez(problem, matrix=cells.matrix, measurements=cells.middle()[0])
     results, peers = {}, []
     for precision in ("float32", "float64"):
-        total_s = _cpu_seconds(peer_python, peer_bsbl.__file__, problem, answer, precision)
+        total_s = _cpu_seconds(folder, peer_python, peer_bsbl.__file__, problem, answer, precision)
         with np.load(answer) as found:
             seconds, samples = float(found["seconds"]), found["samples"]
         results[f"CR-Sparse, {precision}"] = seconds, samples
         peers.append((seconds, total_s - seconds))
     results["`bsbl-bo`"] = min((_solve(cells) for _ in range(REPEATS)), key=lambda each: each[0])
 
-    peer_s, start_s = min(peers)
-    print_table(
+    peer_s, start_s = map(min, zip(*peers, strict=True))
+    print_titled(
         f"BSBL-BO on {len(windows)} windows of record 100, n = {N}, m = {M}",
         ["Solver", "ms a window", "Speed-up", "PRD"],
         (
@@ -102,18 +102,22 @@ def _whole_record(signal: Signal, peer_s: float, folder: Path) -> None:
         recording.write_bytes(encode(signal, profile=profile, overrides=overrides))
         command = ["decode", recording, "-o", output, "--solver", solver, "--force"]
         seconds = min(
-            _cpu_seconds(sys.executable, "-m", "sparsepulse", *command) for _ in range(REPEATS)
+            _cpu_seconds(folder, sys.executable, "-m", "sparsepulse", *command)
+            for _ in range(REPEATS)
         )
         error = prd(signal.counts, np.load(output), signal.channels[0].baseline)
         name = f"`{solver}` on `{profile}`"
         rows.append([name, f"{seconds:.2f}", f"{peer_s / seconds:.0f}", f"{error:.2f}"])
     title = "All 30 minutes, from process start to exit"
-    print_table(title, ["Decoder", "Seconds", "Speed-up", "PRD"], rows)
+    print_titled(title, ["Decoder", "Seconds", "Speed-up", "PRD"], rows)
 
 
-def _cpu_seconds(*command: str | Path) -> float:
+def _cpu_seconds(folder: Path, *command: str | Path) -> float:
+    """Bytecode is kept in `folder`, so a command's later runs start as an installed one would."""
+    cached = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+    environment = os.environ | _ONE_THREAD | cached
     before = os.times()
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=os.environ | _ONE_THREAD)
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=environment)
     after = os.times()
     return sum(after[2:4]) - sum(before[2:4])  # the children's user and system time
 

@@ -12,7 +12,7 @@ from sparsepulse.formats import from_array
 from sparsepulse.metrics import prdn
 from sparsepulse.tuning.front import Limit, area_gain
 from sparsepulse.tuning.search import CONSTANT_BITS, Curves, Plan, Search
-from tools.papers.trials import print_table, timed_counts
+from tools.papers.trials import print_titled, timed_counts
 
 BONN_RATE_HZ = 173.61
 CHB_RATE_HZ = 256
@@ -27,12 +27,12 @@ WANG_BITS_PER_WINDOW = 950  # 0.38 mJ at 0.4 µJ a bit
 def solvers(data: Path) -> None:
     header = [f"`{solver}`, CR {ratio}" for ratio in RATIOS for solver in SOLVERS]
     title = "`liu2013` on EEG: NMSE / CPU milliseconds a window"
-    print_table(title, ["Signal", *header], map(_solver_row, _signals(data)))
+    print_titled(title, ["Signal", *header], map(_solver_row, _signals(data)))
 
 
 def tuning(data: Path) -> None:
     header = ["Gain on 8 bits", "Gain on 16 bits", "Best m, b", "Its PRDN", "PRDN at 8 bits"]
-    print_table(
+    print_titled(
         f"`tune` on EEG, with PRDN at {WANG_BITS_PER_WINDOW} bits for {WANG_N} samples",
         ["Signal", *header, "At 16 bits", "Plain sampling", "Entropy-coded"],
         map(_tuning_row, _signals(data)),

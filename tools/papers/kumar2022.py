@@ -12,7 +12,7 @@ import numpy as np
 from sparsepulse import Signal, decode, encode
 from sparsepulse.comparison import compare
 from tools.datasets import MITDB_BITS, mitdb_signal, mitdb_training
-from tools.papers.trials import print_table
+from tools.papers.trials import print_titled
 
 N = 256
 MOST_PRD = 9.0
@@ -50,14 +50,14 @@ _PUBLISHED = ["Published PMS", "Published PSS", "Published PRD"]
 def bsbl(data: Path) -> None:
     header = ["Record", "m", "PMS", "PSS", "PRD", "Bits a measurement", *_PUBLISHED]
     title = "`kumar2022` under `bsbl-bo`, beside Table IV"
-    print_table(title, [*header, "Published bits"], _with_mean(_bsbl_rows(data)))
+    print_titled(title, [*header, "Published bits"], _with_mean(_bsbl_rows(data)))
 
 
 def csnet(data: Path, model: Path | None = None) -> None:
     """Trains a model, unless one is given."""
     with tempfile.TemporaryDirectory() as folder:
         model = model or _train(data, Path(folder) / "csnet.npz")
-        print_table(
+        print_titled(
             f"`kumar2022` at m = {CSNET_M}, beside Table V",
             ["Record", "PSS", "PRD, `csnet`", "PRD, `bsbl-bo`", *_PUBLISHED],
             _with_mean(_csnet_rows(data, model)),
@@ -114,5 +114,5 @@ def _with_mean(rows: Iterator[tuple[str, list[float]]]) -> Iterator[list[object]
     seen = []
     for name, values in rows:
         seen.append(values)
-        yield [name, *(value if isinstance(value, int) else f"{value:.1f}" for value in values)]
-    yield ["Mean", *(f"{value:.1f}" for value in np.mean(seen, axis=0))]
+        yield [name, *values]
+    yield ["Mean", *np.mean(seen, axis=0)]

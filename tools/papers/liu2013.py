@@ -10,7 +10,7 @@ from sparsepulse import decode, encode, read_signals
 from sparsepulse.metrics import prd
 from sparsepulse.signals import Floats
 from tools.papers.fetal import Indices, fetal_beats
-from tools.papers.trials import print_table, timed_counts
+from tools.papers.trials import print_titled, timed_counts
 
 N = 256
 RATIOS = (0.4, 0.5, 0.6, 0.7, 0.8)
@@ -36,12 +36,12 @@ def daisy(data: Path) -> None:
     counts = np.rint((values - values[0]) / DAISY_STEPS).astype(int)
     counts -= np.rint(counts.mean(axis=0)).astype(int)
     title = f"`liu2013` on DaISy, {len(counts) // N} packets: NMSE / CPU milliseconds a packet"
-    print_table(title, ["Solver", *(f"CR {ratio}" for ratio in RATIOS)], _daisy_rows(counts))
+    print_titled(title, ["Solver", *(f"CR {ratio}" for ratio in RATIOS)], _daisy_rows(counts))
 
 
 def challenge(data: Path) -> None:
     headers = sorted((data / "fecg" / "cinc2013").glob("*.hea"))
-    print_table(
+    print_titled(
         "Fetal beats in the Challenge 2013 records: F1 against the labels",
         ["Sent as", "Bits a sample", *(each.stem for each in headers), "Mean"],
         _challenge_rows(headers),

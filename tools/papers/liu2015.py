@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sparsepulse import decode, encode
 from sparsepulse.signals import Floats
 from tools.heart_trials import RATE_HZ, load_subjects
-from tools.papers.trials import print_table
+from tools.papers.trials import print_titled
 
 N = 128
 DECIMATION = 4
@@ -23,7 +23,7 @@ def run(data: Path) -> None:
     counts = counts[: len(counts) // N * N]
     header = [f"`{solver}`" for solver in SOLVERS]
     title = f"`liu2015` on SP Cup subject 2, {len(counts) // N} segments: ARSNR in dB / SSIM"
-    print_table(title, ["Channel", "B", "bit/s sent", *header], _rows(counts))
+    print_titled(title, ["Channel", "B", "bit/s sent", *header], _rows(counts))
 
 
 def arsnr(original: Floats, decoded: Floats) -> float:

@@ -1,10 +1,11 @@
-"""What the experiments share: a timed decode, and a Markdown table."""
+"""What the experiments share: a timed decode, and a table with a title."""
 
 import time
 from collections.abc import Iterable, Sequence
 
 from sparsepulse import decode
 from sparsepulse.signals import Floats
+from tools import markdown
 
 
 def timed_counts(data: bytes, solver: str) -> tuple[Floats, float]:
@@ -14,9 +15,6 @@ def timed_counts(data: bytes, solver: str) -> tuple[Floats, float]:
     return stream.counts(), time.process_time() - started
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Each row appears as soon as it has been worked out."""
-    print(f"{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
-    print()
+def print_titled(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"{title}\n")
+    markdown.print_table(header, rows, decimals=1)
