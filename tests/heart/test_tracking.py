@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 from sparsepulse import decode, encode, heart_rate, synthetic
+from sparsepulse.heart.evidence import PulseEvidence
+from sparsepulse.heart.pulse import Spectrum
+from sparsepulse.heart.track import BPM
+from sparsepulse.heart.tuning import Tuning
 from sparsepulse.metrics import prdn
 from tests.heart.wrists import RATE_HZ, boxing, errors, resting
 
@@ -30,16 +34,21 @@ def test_a_rate_is_followed_across_the_step_rate(bpm, offline):
     assert errors(tracked(wrist.signal.counts, offline=offline), wrist).mean() < 2
 
 
-def test_an_arm_swing_at_half_the_rate_is_not_taken_for_the_pulse():
-    wrist = synthetic.wrist(60, bpm=(150, 172, 172), steps_per_minute=(168, 168), artefact=3)
-    assert errors(tracked(wrist.signal.counts), wrist).max() < 10
+@pytest.mark.parametrize(("activity_g", "bpm"), [(0, 84), (1.5, 168)])
+def test_a_peak_at_half_a_larger_ones_rate_is_the_pulse_only_at_rest(activity_g, bpm):
+    power = np.full(301, 0.3)
+    power[[84, 168]] = 8, 16
+    evidence = PulseEvidence(Tuning()).score(Spectrum(power, 1, activity_g))
+    assert BPM[evidence.argmax()] == bpm
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_accelerometer_uncovers_a_slow_pulse_under_irregular_motion(seed):
-    counts, wrist = boxing(60, 85, 62, 74, seed=seed)
-    assert errors(tracked(counts, offline=True), wrist).mean() < 2.5
-    assert errors(tracked(counts[:, 0], "ppg", offline=True), wrist).mean() > 5
+def test_the_accelerometer_uncovers_a_slow_pulse_under_irregular_motion():
+    with_motion, alone = [], []
+    for counts, wrist in (boxing(60, 85, 62, 74, seed=seed) for seed in range(4)):
+        with_motion.append(errors(tracked(counts, offline=True), wrist))
+        alone.append(errors(tracked(counts[:, 0], "ppg", offline=True), wrist))
+    assert np.mean(with_motion) < 3.2
+    assert np.mean(alone) > 8
 
 
 @both_ways

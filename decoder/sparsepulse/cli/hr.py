@@ -13,7 +13,7 @@ from sparsepulse.cli.printing import say, warn
 def hr(
     recording: Annotated[Path, typer.Argument(metavar="REC.pulse", show_default=False)],
     out: Annotated[
-        Path, typer.Option("-o", "--out", metavar="OUT.csv", help="The table to write.")
+        Path, typer.Option("-o", "--output", metavar="OUT.csv", help="The table to write.")
     ],
     offline: Annotated[
         bool, typer.Option("--offline", help="Use later samples too: more accurate in motion.")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import binary_opening
 
 from sparsepulse.heart import beats, pulse
@@ -14,7 +15,7 @@ from sparsepulse.heart.tuning import Tuning
 from sparsepulse.signals import Channel, Floats
 
 _LEAST_SIGNAL_S = 2.0
-_LEAST_STIR_S = 0.15  # longer than the jump in level between two frames of a flat line
+_FLAT_LINE_CHANGES = 4  # each frame quantises a flat line to a level of its own
 _FLAT_S = 2.0  # longer than any beat: the sensor is off, or against a rail
 _ROUNDING_S = 1e-3
 
@@ -65,13 +66,14 @@ class Observer:
     def _ppg(self) -> pulse.Spectrum | None:
         fallback = None
         for window in self._windows(Role.PPG, WINDOW_S, pulse.INPUT_HZ):
+            if _moving(window).any(axis=1).sum() <= _FLAT_LINE_CHANGES:
+                continue
             ppg = _without_flats(window, pulse.INPUT_HZ)
             if _has_signal(ppg, pulse.INPUT_HZ):
                 motion = next(self._windows(Role.MOTION, WINDOW_S, pulse.INPUT_HZ), None)
                 return pulse.pulse_spectrum(ppg, motion, self._tuning)
             # A jolt coarsens its frame's step, which can flatten the pulse around it.
-            if _has_signal(ppg, pulse.INPUT_HZ, _LEAST_STIR_S):
-                fallback = pulse.FEATURELESS
+            fallback = pulse.FEATURELESS
         return fallback
 
     def _windows(self, role: Role, seconds: float, rate_hz: float) -> Iterator[Floats]:
@@ -88,16 +90,20 @@ def less_baselines(counts: Floats, channels: Sequence[Channel]) -> Floats:
     return counts - np.array([channel.baseline for channel in channels])
 
 
-def _has_signal(window: Floats, rate_hz: float, least_s: float = _LEAST_SIGNAL_S) -> bool:
+def _has_signal(window: Floats, rate_hz: float) -> bool:
     present = np.isfinite(window[-round(WINDOW_S * rate_hz) :]).any(axis=1)
-    return bool(present.sum() >= least_s * rate_hz)
+    return bool(present.sum() >= _LEAST_SIGNAL_S * rate_hz)
+
+
+def _moving(window: Floats) -> NDArray[np.bool_]:
+    changes = np.abs(np.diff(window, axis=0, prepend=window[:1]))
+    # Averaging leaves rounding errors, which are no signal.
+    return changes > 1e-9 * np.fmax.reduce(np.abs(window))
 
 
 def _without_flats(window: Floats, rate_hz: float) -> Floats:
     """Channels that are flat throughout are dropped, and long flat stretches become gaps."""
-    changes = np.abs(np.diff(window, axis=0, prepend=window[:1]))
-    # Averaging leaves rounding errors, which are no signal.
-    moving = changes > 1e-9 * np.nan_to_num(np.abs(window)).max(axis=0)
+    moving = _moving(window)
     dead = ~moving.any(axis=1)
     if dead.sum() >= _FLAT_S * rate_hz:
         flat = binary_opening(dead, np.ones(round(_FLAT_S * rate_hz)))
