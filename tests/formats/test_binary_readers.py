@@ -182,3 +182,15 @@ def test_damage_raises_only_our_own_error(name, wave, tmp_path):
         except Error:
             refused += 1
     assert 10 < refused < 60
+
+
+def test_wfdb_segments_are_joined_and_an_absent_one_is_a_gap(wave, values, tmp_path):
+    counts = wave(300)
+    for name, part in (("s1", counts[:100]), ("s2", counts[100:])):
+        part.astype("<i2").tofile(tmp_path / f"{name}.dat")
+        header = f"{name} 1 100 {len(part)}\n{name}.dat 16 200/mV 16 0 0 0 0 a\n"
+        (tmp_path / f"{name}.hea").write_text(header)
+    (tmp_path / "layout.hea").write_text("layout 1 100 0\n~ 0 200/mV 16 0 0 0 0 a\n")
+    (tmp_path / "all.hea").write_text("all/4 1 100 350\nlayout 0\ns1 100\n~ 50\ns2 200\n")
+    (signal,) = read_signals(tmp_path / "all")
+    assert_array_equal(values(signal)[:, 0], np.r_[counts[:100, 0], [np.nan] * 50, counts[100:, 0]])

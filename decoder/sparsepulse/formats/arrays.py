@@ -24,7 +24,7 @@ def from_array(values: ArrayLike, rate_hz: float, *, exact: bool = False) -> Sig
         array = np.asarray(values)
     except ValueError:
         raise InputError("the rows differ in length: give samples × channels") from None
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(values), np.nan, array)
     return _signal(lambda: array, ReadOptions(rate_hz, exact=exact))
 

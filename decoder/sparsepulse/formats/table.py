@@ -131,10 +131,8 @@ def _is_time(column: Column, words: str) -> bool:
     if not named:
         return False
     steps = _steps(column)
-    forward, back = np.sum(steps > 0), np.sum(steps < 0)
-    return bool(min(forward, back) <= max(forward, back) / 4) and (
-        forward + back > 0 or len(words) > 2
-    )
+    forward, back = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+    return min(forward, back) <= max(forward, back) / 4 and (forward + back > 0 or len(words) > 2)
 
 
 def _rises_evenly(column: Column) -> bool:

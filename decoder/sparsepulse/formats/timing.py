@@ -201,7 +201,7 @@ def _repair_wild_stamps(steps: Steps, limit: float, name: str) -> None:
 
 def _add_gaps(known: Gaps, steps: Steps, period: float, longest: float, turn: int) -> Gaps:
     """Add the lasting delays in the stamps, in whole turns, to the gaps already known."""
-    own = np.flatnonzero(steps > longest)
+    own: list[int] = np.flatnonzero(steps > longest).tolist()
     lengths = dict(zip(known.rows.tolist(), known.lengths.tolist(), strict=True))
 
     def lateness(start: int, stop: int) -> Floats:
@@ -215,7 +215,7 @@ def _add_gaps(known: Gaps, steps: Steps, period: float, longest: float, turn: in
         """Enough rows for a buffer to catch up a delay, and mostly others."""
         return round(min(max(32, 8 * delay / period), 2**14))
 
-    ends = {int(row): min(row + window(float(steps[row])), len(steps)) for row in own}
+    ends = {row: min(row + window(float(steps[row])), len(steps)) for row in own}
     lasting = [row for row, end in ends.items() if lateness(row, end)[1:].min() > period / 4]
     for index, row in enumerate(lasting):
         start = max(row - window(longest), lasting[index - 1] + 1 if index else 0)
@@ -243,9 +243,9 @@ def _fit_line(steps: Steps, rough: Timing) -> Timing:
     period, latest = rough.period, math.inf
     for _ in range(_FITS):
         kept = ((x[y <= latest], y[y <= latest]) for x, y in residues(period))
-        count, x, y, xx, xy = np.sum(
-            [(len(x), x.sum(), y.sum(), x @ x, x @ y) for x, y in kept], axis=0
-        )
+        count, x, y, xx, xy = np.array(
+            [(len(x), x.sum(), y.sum(), x @ x, x @ y) for x, y in kept]
+        ).sum(axis=0)
         if count < 2 or not (tilted := period + (count * xy - x * y) / (count * xx - x * x)) > 0:
             break
         period = float(tilted)

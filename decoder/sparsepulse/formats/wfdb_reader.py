@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import wfdb
@@ -33,8 +33,8 @@ _SIGNAL_LINE = re.compile(
 def read_wfdb(path: Path, options: ReadOptions) -> list[Signal]:
     record = str(path.absolute().with_suffix(""))
     lines = _header_lines(path)
-    header: Any = wfdb.rdheader(record)
-    segmented = isinstance(header, wfdb.MultiRecord)
+    header = cast(Any, wfdb.rdheader(record))
+    segmented = hasattr(header, "seg_name")
     if not segmented:
         _check_sizes(header, path.parent)
     # Only a read in one piece can tell a length that the header omits, undo differences or skew,

@@ -102,7 +102,7 @@ def read_edf(path: Path, options: ReadOptions) -> list[Signal]:
 
 def _read_timeline(file: _File) -> tuple[Floats, list[Marker]]:
     """Each record's onset, and the annotations."""
-    onsets = np.arange(file.count) * file.record_s
+    onsets = np.arange(file.count, dtype=np.float64) * file.record_s
     lists = [i for i, signal in enumerate(file.signals) if signal["label"] in ANNOTATION_LABELS]
     markers = []
     for start, parts in file.blocks() if lists else ():

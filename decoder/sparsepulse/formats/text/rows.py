@@ -60,7 +60,7 @@ class Rows:
         if columns is None:
             found = list(self._rows(lines, first_number))
             numbers = [number for number, _ in found]
-            columns = list(zip(*(row for _, row in found), strict=True))
+            columns = list[Sequence[str]](zip(*(row for _, row in found), strict=True))
         if not numbers:
             return
         kinds = list(self._layout.kinds)
