@@ -18,7 +18,7 @@ BONN_RATE_HZ = 173.61
 CHB_RATE_HZ = 256
 N = 256
 RATIOS = (0.5, 0.7)
-SOLVERS = ("bsbl-fm", "bsbl-bo:basis=dct", "l1")
+SOLVERS = ("bsbl-fm", "bsbl-bo:basis=dct", "smooth")
 WANG_N = 512
 WANG_SOLVER = "l1:basis=wavelet"
 WANG_BITS_PER_WINDOW = 950  # 0.38 mJ at 0.4 µJ a bit
@@ -40,7 +40,7 @@ def tuning(data: Path) -> None:
 
 
 def _signals(data: Path) -> Iterator[Signal]:
-    """Ten windows of ten channels or segments; `tune` takes the first."""
+    """Six windows of ten channels or segments; `tune` takes the first."""
     for name, kind in (("Z", "healthy"), ("S", "seizure")):
         files = sorted((data / "eeg" / "bonn" / name).glob(f"{name}*"))[::10]
         counts = np.column_stack([np.loadtxt(file, int) for file in files])
@@ -53,7 +53,7 @@ def _signals(data: Path) -> Iterator[Signal]:
 
 
 def _windows(signal: Signal, name: str) -> Signal:
-    return replace(signal, counts=signal.counts[: 10 * N], name=name, markers=(), start_time=None)
+    return replace(signal, counts=signal.counts[: 6 * N], name=name, markers=(), start_time=None)
 
 
 def _solver_row(signal: Signal) -> list[str]:
