@@ -33,6 +33,7 @@ _CYCLES_A_MICROSECOND = 125
 _TIMED_FRAMES = 3
 _CODINGS = {"`ecg`": ("ecg", None), "`lossless`": ("lossless", None), "random": ("ecg", "random")}
 _TIME_ENCODERS = """
+import micropython
 from array import array
 from sparsepulse_board import ports, ticks
 from sparsepulse_codec.descriptor import unpack
@@ -41,10 +42,14 @@ port, samples, took = ports.detect(), array("i", {samples!r}), []
 for packed, rows in {cases!r}:
     encoder = Encoder(unpack(packed)[0], 0, lambda frame, size: None)
     encoder.start()
+    first = began = ended = 0
+    getattr(micropython, "heap_lock", int)()  # or MicroPython's calls would search the heap
     began = port.now_us()
     for first in range(0, rows, 18):
         encoder.push(samples, first, min(18, rows - first))
-    took.append(ticks.diff(port.now_us(), began))
+    ended = port.now_us()
+    getattr(micropython, "heap_unlock", int)()
+    took.append(ticks.diff(ended, began))
 while True:
     print("took", *took, "us")
     port.sleep_us(200_000)
