@@ -88,13 +88,14 @@ def trials(data: Path) -> None:
     for name, own in trial_sets(load_subjects(data)).items():
         recordings = [encoded(trial, "wrist-hr") for trial in own]
         rates = _track(recordings)
-        rows.append([name, f"{bits_per_s(recordings, own):.1f}", *_cells(rates, own)])
+        finer = "{:.2f} / {:.2f}".format(*_errors(_track([encoded(t, "wrist") for t in own]), own))
+        rows.append([name, f"{bits_per_s(recordings, own):.1f}", *_cells(rates, own), finer])
         if name == "treadmill":
             for mode, answers in zip(Tracked._fields, zip(*rates, strict=True), strict=True):
                 pairs = zip(answers, own, strict=True)
                 subjects.append([mode, *(f"{misses(a.bpm, t.bpm).mean():.2f}" for a, t in pairs)])
     print_table("`wrist-hr`, error by subject", ["", *map(str, range(1, 13))], subjects)
-    print_table("`wrist-hr` on harder trials", ["Trials", "bit/s", *_CELLS], rows)
+    print_table("`wrist-hr` on harder trials", ["Trials", "bit/s", *_CELLS, "With `wrist`"], rows)
 
 
 def boards(data: Path) -> None:

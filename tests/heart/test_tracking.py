@@ -43,12 +43,16 @@ def test_a_peak_at_half_a_larger_ones_rate_is_the_pulse_only_at_rest(activity_g,
 
 
 def test_the_accelerometer_uncovers_a_slow_pulse_under_irregular_motion():
-    with_motion, alone = [], []
-    for counts, wrist in (boxing(60, 85, 62, 74, seed=seed) for seed in range(4)):
-        with_motion.append(errors(tracked(counts, offline=True), wrist))
-        alone.append(errors(tracked(counts[:, 0], "ppg", offline=True), wrist))
-    assert np.mean(with_motion) < 3.2
-    assert np.mean(alone) > 8
+    trials = [boxing(60, 85, 62, 74, seed=seed) for seed in range(4)]
+
+    def error(profile, columns=slice(4)):
+        rates = [tracked(counts[:, columns], profile, offline=True) for counts, _ in trials]
+        return np.mean(
+            [errors(rate, wrist) for rate, (_, wrist) in zip(rates, trials, strict=True)]
+        )
+
+    assert error("wrist") < 1.5
+    assert error("wrist-hr") < error("ppg", 0) / 2
 
 
 @both_ways

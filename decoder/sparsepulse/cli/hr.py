@@ -12,7 +12,7 @@ from sparsepulse.cli.printing import say, warn
 
 def hr(
     recording: Annotated[Path, typer.Argument(metavar="REC.pulse", show_default=False)],
-    out: Annotated[
+    output: Annotated[
         Path, typer.Option("-o", "--output", metavar="OUT.csv", help="The table to write.")
     ],
     offline: Annotated[
@@ -45,8 +45,8 @@ def hr(
     from sparsepulse.output import refuse_existing, refuse_input, whole_file
     from sparsepulse.recording import decode
 
-    refuse_input(out, recording)
-    refuse_existing(out, force)
+    refuse_input(output, recording)
+    refuse_existing(output, force)
     opened = decode(recording)
     warn(f"{recording.name}: {line}" for line in opened.losses)
     rate = heart_rate(opened, offline=offline, ecg=ecg, ppg=ppg, motion=motion, solver=solver)
@@ -54,9 +54,9 @@ def hr(
         (f"{time_s:.0f}", "" if math.isnan(bpm) else f"{bpm:.2f}", f"{sure:.2f}")
         for time_s, bpm, sure in zip(rate.time_s, rate.bpm, rate.confidence, strict=True)
     ]
-    with whole_file(out, force=force) as path:
+    with whole_file(output, force=force) as path:
         path.write_text("".join(",".join(row[: 2 + confidence]) + "\n" for row in rows), "ascii")
     empty = sum(map(math.isnan, rate.bpm))
     doubtful = int((rate.confidence < DOUBTFUL).sum()) - empty
     counts = f"{len(rate.bpm)} windows, {doubtful} doubtful, {empty} with no signal"
-    say([f"{out}: {counts}", rate.source])
+    say([f"{output}: {counts}", rate.source])

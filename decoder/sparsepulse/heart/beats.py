@@ -31,7 +31,7 @@ _NOISE_CONTRAST, _CLEAR_CONTRAST = 2.0, 5.0
 def beat_rate(ecg: Floats) -> Estimate:
     """From `CONTEXT_S` seconds of one lead at `INPUT_HZ`: samples × 1, NaN in gaps."""
     # A beat cut by a gap cannot be placed.
-    missing = maximum_filter1d(np.isnan(ecg[:, 0]), _QRS, mode="constant", cval=True)
+    missing = maximum_filter1d(np.isnan(ecg[:, 0]), _QRS, mode="constant", cval=True) > 0
     qrs = sosfiltfilt(_QRS_BAND, bridged(ecg)[:, 0])
     size = np.sqrt(np.abs(uniform_filter1d(qrs**2, _QRS))) * ~missing
     beats = _beats(size, ~missing)

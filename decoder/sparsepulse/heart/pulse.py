@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import lapack
+from scipy.linalg.lapack import dposv, dpotri  # pyright: ignore[reportAttributeAccessIssue]
 
 from sparsepulse.heart.timeline import WINDOW_S, bridged
 from sparsepulse.heart.track import BPM
@@ -84,7 +84,7 @@ def pulse_spectrum(ppg: Floats, motion: Floats | None, tuning: Tuning) -> Spectr
     """The mean spectrum of PPG channels. Windows are samples × channels at `INPUT_HZ`."""
     axes_g = np.zeros((1, _COUNT)) if motion is None else _axes_g(motion)
     noise = _IGNORED * _DRIFT_PROJECTION + tuning.motion_variance * _motion_covariance(axes_g)
-    gaps = np.isnan(ppg[:, 0]).reshape(-1, _DECIMATION).any(axis=1)
+    gaps = np.isnan(ppg[:, 0].reshape(-1, _DECIMATION).sum(axis=1))
     noise = noise + np.diag(_IGNORED * (gaps[1:] | gaps[:-1]))
     conditioned = _CONDITION @ bridged(ppg)
     conditioned -= _DRIFT_PROJECTION @ conditioned
@@ -119,12 +119,12 @@ def _channel_spectrum(ppg: Floats, noise: Floats) -> tuple[Floats, float]:
     y = ppg / scale
     variance = np.ones(_COUNT)
     for _ in range(2):
-        residual = variance * lapack.dposv(noise + np.diag(variance), y)[1]
+        residual = variance * dposv(noise + np.diag(variance), y)[1]
         local_power = _ENVELOPE @ residual**2
         variance = 0.1 + 0.9 * local_power / local_power.mean()
-    factor, weighted, _ = lapack.dposv(noise + np.diag(variance / _TAPER), y)
+    factor, weighted, _ = dposv(noise + np.diag(variance / _TAPER), y)
     # sᴴ C⁻¹ s is the Fourier transform of the sums along the diagonals of C⁻¹.
-    diagonals = np.bincount(_LAG, np.triu(lapack.dpotri(factor)[0]).ravel())
+    diagonals = np.bincount(_LAG, np.triu(dpotri(factor)[0]).ravel())
     diagonals[1:] *= 2
     fits, norms = np.fft.rfft([weighted, diagonals], 2 * _SPECTRUM_BPM[-1])
     power = np.abs(fits) ** 2 / norms.real

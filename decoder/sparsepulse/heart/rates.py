@@ -54,7 +54,8 @@ def offline_rates(observations: Iterable[Observation], tuning: Tuning) -> HeartR
 
 def _row(stop_s: float, ecg: Estimate, ppg: Estimate) -> tuple[float, float, float]:
     """The ECG's estimate, which needs no model of the rate, goes first unless it is doubtful."""
-    return stop_s, *(ecg if ecg.confidence >= DOUBTFUL or np.isnan(ppg.bpm) else ppg)
+    bpm, confidence = ecg if ecg.confidence >= DOUBTFUL or np.isnan(ppg.bpm) else ppg
+    return stop_s, bpm, confidence
 
 
 def _table(rows: Iterable[tuple[float, float, float]]) -> HeartRate:
