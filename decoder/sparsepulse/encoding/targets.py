@@ -91,7 +91,9 @@ def search(
     spot = _confirm(whole, excerpt, spot, ladders)
     if not whole.passed() or whole.run(whole.passed()[0]).excess < _MISLED:
         spot = _climb(whole, spot, ladders)
-        whole.turn(spot.shape, spot.knob, spot.notch)
+        for shape in _ever_finer(spot.shape, ladders):
+            if whole.turn(shape, spot.knob, spot.notch)[0] < math.inf:
+                break
     if not whole.passed():
         raise UsageError(
             f"no such settings reach a {target.measure.upper()} of {target.per_cent:g}%: "

@@ -29,7 +29,8 @@ def excerpt(source: Source, length: int, rate_hz: float, random: Generator) -> F
     from scipy.signal import resample
 
     speed = np.exp(random.uniform(-0.2, 0.2)) if random.random() < 0.6 else 1.0
-    needed = next_fast_len(max(1, round(length * speed * source.rate_hz / rate_hz)), real=True)
+    least = max(1, round(length * speed * source.rate_hz / rate_hz))
+    needed = next_fast_len(least, real=True) or least
     shortfall = max(0, needed - len(source.samples))
     start = random.integers(len(source.samples) + shortfall - needed + 1)
     leads = np.pad(source.samples[start : start + needed], ((0, shortfall), (0, 0)), "symmetric")

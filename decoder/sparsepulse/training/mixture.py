@@ -58,7 +58,7 @@ def _by_beat_position(windows: Singles, components: int) -> NDArray[np.intp]:
     """First labels: where the steepest slope lies, and how sharp the window is."""
     from scipy.fft import idct
 
-    slopes = np.diff(idct(np.pad(windows, ((0, 0), (1, 0))), norm="ortho")) ** 2
+    slopes = np.diff(np.asarray(idct(np.pad(windows, ((0, 0), (1, 0))), norm="ortho"))) ** 2
     kinds = max(1, components // 40)
     sharpness = np.argsort(np.argsort(slopes.sum(axis=1))) * kinds // len(windows)
     position = slopes.argmax(axis=1) * (components // kinds) // COSINES

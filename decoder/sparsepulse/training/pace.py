@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 
-Progress = Callable[[float], object]
+Progress = Callable[[float], None]
 
 
 def counted(steps: int, progress: Progress) -> Iterator[float]:

@@ -114,7 +114,7 @@ def _denoise(track: Track, observed: Floats, noise: Array) -> tuple[Floats, Arra
     return track.confined(track.middle + shift), np.maximum(variance, noise / 2), signal_power
 
 
-def _interpolator(power: Floats, k: int) -> tuple[Floats, float]:
+def _interpolator(power: Floats, k: int) -> tuple[Array, float]:
     """The Wiener filter from nearby slopes to a block's samples, and the variance that it leaves.
 
     `power` is the spectrum of the block means, into which higher frequencies have folded. These
@@ -126,7 +126,7 @@ def _interpolator(power: Floats, k: int) -> tuple[Floats, float]:
     power = (power[1:] + power[:-1]) / 2
     block_gain = np.sinc(cycles) / np.sinc(cycles / k)
 
-    def seen(density: Floats) -> Floats:
+    def seen(density: Floats) -> Array:
         return np.bincount(folded, density * block_gain**2)
 
     def law(exponent: float) -> Floats:
