@@ -34,7 +34,7 @@ from tools.heart.scoring import (
     tracked,
 )
 from tools.heart_trials import RATE_HZ, Trial, load_subjects, trial_sets
-from tools.papers.trials import print_table
+from tools.markdown import print_table
 
 PLOT = Path(__file__).parent.parent / "docs" / "images" / "heart-rate.png"
 # Profile, solver, and the error, SD and r of Liu 2015's Table II.
@@ -80,7 +80,8 @@ def paper(data: Path) -> None:
             ]
 
     header = ["Coding", "bit/s", "Offline", "Causal", "TROIKA, rebuilt", "Table II"]
-    print_table("Treadmill: error / SD / r", header, rows())
+    print("Treadmill: error / SD / r\n")
+    print_table(header, rows())
 
 
 def trials(data: Path) -> None:
@@ -94,8 +95,10 @@ def trials(data: Path) -> None:
             for mode, answers in zip(Tracked._fields, zip(*rates, strict=True), strict=True):
                 pairs = zip(answers, own, strict=True)
                 subjects.append([mode, *(f"{misses(a.bpm, t.bpm).mean():.2f}" for a, t in pairs)])
-    print_table("`wrist-hr`, error by subject", ["", *map(str, range(1, 13))], subjects)
-    print_table("`wrist-hr` on harder trials", ["Trials", "bit/s", *_CELLS, "With `wrist`"], rows)
+    print("`wrist-hr`, error by subject\n")
+    print_table(["", *map(str, range(1, 13))], subjects)
+    print("`wrist-hr` on harder trials\n")
+    print_table(["Trials", "bit/s", *_CELLS, "With `wrist`"], rows)
 
 
 def boards(data: Path) -> None:
@@ -111,7 +114,8 @@ def boards(data: Path) -> None:
         rows.append(
             [flags, f"{bits_per_s(recordings, runs):.1f}", *_cells(_track(recordings), runs)]
         )
-    print_table("Treadmill, as a board's separate streams", ["`flash`", "bit/s", *_CELLS], rows)
+    print("Treadmill, as a board's separate streams\n")
+    print_table(["`flash`", "bit/s", *_CELLS], rows)
 
 
 def ecg(data: Path) -> None:
@@ -135,7 +139,8 @@ def ecg(data: Path) -> None:
         ["error in BPM", *(f"{np.nanmean(own):.2f}" for own in errors)],
         ["% within 2 BPM", *(f"{100 * np.mean(own <= 2):.1f}" for own in errors)],
     ]
-    print_table("MIT-BIH test records at the `ecg` profile", ["", *MITDB_TEST], rows)
+    print("MIT-BIH test records at the `ecg` profile\n")
+    print_table(["", *MITDB_TEST], rows)
     print(f"ECG: {seconds / cpu_s:.0f} × real time\n")
 
 
@@ -157,7 +162,8 @@ def waveforms(data: Path) -> None:
         means = dict(zip(columns, np.mean(errors, axis=0), strict=True))
         cells = [f"{means[column]:.1f}" if column in means else "" for column in range(4)]
         rows.append([f"`{profile}`", f"{bits_per_s(recordings, own):.0f}", *cells])
-    print_table("Treadmill: PRDN in %", ["Profile", "bit/s", "PPG", "x", "y", "z"], rows)
+    print("Treadmill: PRDN in %\n")
+    print_table(["Profile", "bit/s", "PPG", "x", "y", "z"], rows)
 
 
 def curve(data: Path) -> None:
@@ -173,7 +179,8 @@ def curve(data: Path) -> None:
             point = bits_per_s(recordings, runs), *_errors(_track(recordings, "bdq"), runs)
             points[profile].append(point)
             rows.append([f"`{profile} --set {key}={value}`", *(f"{each:.2f}" for each in point)])
-    print_table("Treadmill: error against rate", ["Coding", "bit/s", "Offline", "Causal"], rows)
+    print("Treadmill: error against rate\n")
+    print_table(["Coding", "bit/s", "Offline", "Causal"], rows)
     save_curve(points, PLOT)
 
 

@@ -16,7 +16,7 @@ from sparsepulse.heart.tuning import Tuning
 from sparsepulse.signals import Floats
 from tools.heart.scoring import encoded, misses, observed, opened, tracked
 from tools.heart_trials import Trial, load_subjects, trial_sets
-from tools.papers.trials import print_table
+from tools.markdown import print_table
 
 SETS = ("treadmill", "second PPG", "slowed, with bouts", "irregular motion")
 CANDIDATES = [
@@ -34,8 +34,8 @@ def main(data: Path) -> None:
     folds = (costs.sum(axis=0) - costs).argmin(axis=1)
     best = costs.sum(axis=0).argmin()
     held_out = errors[:, np.arange(len(folds)), folds].mean(axis=1)
+    print("Error in BPM, offline / causal\n")
     print_table(
-        "Error in BPM, offline / causal",
         ["Trials", "Each subject left out", "Chosen on all", "Worst candidate"],
         [
             [name, *(f"{a:.2f} / {b:.2f}" for a, b in (left_out, means[best], means.max(axis=0)))]

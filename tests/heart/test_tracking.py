@@ -42,16 +42,23 @@ def test_a_peak_at_half_a_larger_ones_rate_is_the_pulse_only_at_rest(activity_g,
     assert BPM[evidence.argmax()] == bpm
 
 
+@both_ways
+def test_a_pulse_with_a_weak_first_harmonic_is_not_doubled(offline):
+    phase = 2 * np.pi * 62 / 60 * np.arange(40 * RATE_HZ) / RATE_HZ
+    counts = np.rint(np.cos(np.outer(phase, (1, 2, 3, 4))) @ (30, 60, 45, 25))
+    assert tracked(counts, "ppg", offline=offline).bpm == pytest.approx(62, abs=1.5)
+
+
 def test_the_accelerometer_uncovers_a_slow_pulse_under_irregular_motion():
     trials = [boxing(60, 85, 62, 74, seed=seed) for seed in range(4)]
 
     def error(profile, columns=slice(4)):
         rates = [tracked(counts[:, columns], profile, offline=True) for counts, _ in trials]
-        return np.mean(
+        return np.median(
             [errors(rate, wrist) for rate, (_, wrist) in zip(rates, trials, strict=True)]
         )
 
-    assert error("wrist") < 1.5
+    assert error("wrist") < 0.5
     assert error("wrist-hr") < error("ppg", 0) / 2
 
 

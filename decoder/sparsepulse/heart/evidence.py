@@ -9,7 +9,7 @@ from sparsepulse.heart.track import BPM
 from sparsepulse.heart.tuning import Tuning
 from sparsepulse.signals import Floats
 
-_FUNDAMENTAL = BPM.astype(int)
+_HARMONICS = np.outer((1, 2, 3), BPM).astype(int)
 _BACKGROUND = 0.3  # stands for a harmonic above the spectrum's end
 _QUIET_WINDOWS = 45
 _LEAST_TRUST = 0.3  # the quiet windows may have been those of a sensor lying on a table
@@ -29,11 +29,15 @@ class PulseEvidence:
             return None
         if spectrum is FEATURELESS:
             return np.zeros(len(BPM))
-        power = np.append(spectrum.power, np.full(len(spectrum.power), _BACKGROUND))
-        first, second = power[_FUNDAMENTAL], power[2 * _FUNDAMENTAL]
+        power = np.append(spectrum.power, np.full(2 * len(spectrum.power), _BACKGROUND))
+        first, second, third = power[_HARMONICS]
+        vigour = spectrum.activity_g / self._tuning.vigorous_g
+        # A sensor that high-passes leaves the first harmonic weaker than the second. At rest, the
+        # third then tells the rate from its double.
+        first += np.minimum(third, 2 * second) / (1 + (4 * vigour) ** 2)
         # Vigorous motion leaves traces at any rate, and one at half the pulse's would claim the
         # pulse as its second harmonic.
-        second /= 1 + (spectrum.activity_g / self._tuning.vigorous_g) ** 2
+        second /= 1 + vigour**2
         # For the same reason, the second harmonic counts only so far as there is a first.
         score = np.log(3 + first + 1.6 * np.minimum(second, 2.5 * first)) + 0.1 * np.log1p(second)
         score = self._trust(spectrum.loudness) * (score - np.median(score))

@@ -15,7 +15,7 @@ _TAIL_DEGREES = 20
 _JUMP_PROBABILITY = 1e-6  # to any rate at all: how a lost track is found again
 _CLOSE_BPM = 5.0
 _LIVE_EMPHASIS = 0.9  # with no later window to undo its lag, the filter leans on the newest
-_NOISE_EVIDENCE, _EVIDENCE_SPREAD = 0.52, 0.17  # what a track through noise collects, unweighted
+_NOISE_EVIDENCE, _EVIDENCE_SPREAD = 0.85, 0.17  # what a track through noise collects, unweighted
 
 
 class Estimate(NamedTuple):
