@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -83,6 +83,7 @@ def test_only_our_own_error(path, content, options):
     st.sampled_from([0, 1, 2, 4, 7]),
     st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " ."]),
 )
+@example([(-2, -2), (-1, 3)], 0, ",.")
 def test_a_table_gives_its_own_numbers(path, rows, decimals, marks):
     cells = [[f"{units / 10**decimals:.{decimals}f}" for units in row] for row in rows]
     text = "".join(marks[0].join(c.replace(".", marks[1]) for c in row) + "\n" for row in cells)

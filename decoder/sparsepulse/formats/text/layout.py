@@ -127,11 +127,11 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _has_comma_header(lines: list[str], sample: list[str], options: ReadOptions) -> bool:
     """Whether two names above rows such as `12,5` show that those are two columns."""
-    if options.separator or options.decimal or not re.fullmatch(r"-?\d+,\d+", sample[0].strip()):
+    if options.separator or options.decimal or not re.fullmatch(r"-?\d+,-?\d+", sample[0].strip()):
         return False
     above = ""
     for line in lines:
-        if re.match(r"-?\d+,\d", line):
+        if re.match(r"-?\d+,-?\d", line):
             break
         above = line if line.strip() else above
     names = _cells(without_comment_mark(above), ",")
