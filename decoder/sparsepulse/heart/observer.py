@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import binary_opening
 
 from sparsepulse.heart import beats, pulse
 from sparsepulse.heart.roles import Columns, Role
@@ -104,8 +103,8 @@ def _moving(window: Floats) -> NDArray[np.bool_]:
 def _without_flats(window: Floats, rate_hz: float) -> Floats:
     """Channels that are flat throughout are dropped, and long flat stretches become gaps."""
     moving = _moving(window)
-    dead = ~moving.any(axis=1)
-    if dead.sum() >= _FLAT_S * rate_hz:
-        flat = binary_opening(dead, np.ones(round(_FLAT_S * rate_hz)))
-        window = np.where(flat[:, None], np.nan, window)
-    return window[:, moving.any(axis=0)]
+    kept = window[:, moving.any(axis=0)]
+    flats = np.flatnonzero(np.diff(moving.any(axis=1), prepend=True, append=True)).reshape(-1, 2)
+    for start, stop in flats[flats[:, 1] - flats[:, 0] >= _FLAT_S * rate_hz]:
+        kept[start:stop] = np.nan
+    return kept
