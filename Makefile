@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# pip compiles what it copies, but not an editable package.
+COMPILE := $(BIN)/python -m compileall -q decoder shared
 
 .PHONY: demo test lint benchmarks
 
@@ -26,11 +28,13 @@ benchmarks: .venv/installed-train
 
 .venv/installed: pyproject.toml | .venv/pyvenv.cfg
 	$(PIP) --editable .
+	$(COMPILE)
 	touch $@
 
 # The development tools include Node, which runs the emulator and 32-bit MicroPython.
 .venv/installed-dev: pyproject.toml tools/js/package.json | .venv/pyvenv.cfg
 	$(PIP) --editable ".[dev]"
+	$(COMPILE)
 	$(BIN)/npm install --prefix tools/js --no-package-lock --no-audit --no-fund
 	touch $@ .venv/installed
 

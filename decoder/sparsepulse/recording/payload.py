@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate
 
+import numpy as np
+
 from sparsepulse.errors import FormatError
 from sparsepulse_codec import tables
 from sparsepulse_codec.frequencies import SETS
@@ -11,6 +13,10 @@ from sparsepulse_codec.settings import GAUSSIAN, MAX_STEP, Settings
 
 _MAX_SHIFT = 23
 _LARGEST_NUMBER_BITS = 28
+_BITS = np.arange(8, dtype=np.uint16)
+# A place in the decoding table is the sum of these, for its context and its flip, and a state.
+_CONTEXT = 512
+_FLIPPED = 256
 
 
 @dataclass(slots=True)
@@ -36,17 +42,22 @@ def read_payload(payload: bytes, settings: Settings, channels: int, count: int) 
 
 
 @cache
-def _decoding_table(table_set: int) -> list[tuple[int, int, int, int]]:
-    """At 256 × context + state: the slot, how many bits to read, their mask, and what to add."""
+def _decoding_table(table_set: int) -> list[tuple[int | None, int, int, int]]:
+    """For each place: the residual or None for the escape, the bits to read, their mask, and
+    what they are added to for the next place."""
     table = []
     for context, row in enumerate(SETS[table_set]):
         frequencies = tables.slot_frequencies(row)
-        following = [256 * tables.next_context(table_set, context, slot) for slot in range(32)]
+        following = [_CONTEXT * tables.next_context(table_set, context, slot) for slot in range(32)]
+        flipped = []
         for slot in tables.spread(frequencies):
             bits = 9 - frequencies[slot].bit_length()
-            start = (frequencies[slot] << bits) - 256
-            table.append((slot - 15, bits, (1 << bits) - 1, following[slot] + start))
+            start = following[slot] + (frequencies[slot] << bits) - 256 + _FLIPPED * (slot < 15)
+            symbol = None if slot == tables.ESCAPE else slot - 15
+            table.append((symbol, bits, (1 << bits) - 1, start))
+            flipped.append((symbol and -symbol, bits, (1 << bits) - 1, start ^ _FLIPPED))
             frequencies[slot] += 1
+        table += flipped
     return table
 
 
@@ -58,11 +69,11 @@ class PayloadReader:
             raise ValueError("no final state")
         self._payload = payload
         self._settings = settings
-        self._front = 0  # in bits
-        self._back = len(payload) - 2  # in bytes; the bits beyond wait in self._bits
-        self._bits = int.from_bytes(payload[-2:], "little")
-        self._held = self._bits.bit_length() - 9
-        self._state = self._bits >> self._held & 255
+        pairs = np.ndarray(len(payload), "<u2", payload + b"\0", strides=(1,))
+        self._bytes_at = (pairs[:, None] >> _BITS).astype(np.uint8).tobytes()  # each bit position
+        self._front = 0
+        self._back = 8 * len(payload) + payload[-1].bit_length() - 17
+        self._state = self._bytes_at[self._back]
 
     def blocks(self, channels: int, count: int) -> list[Block]:
         settings = self._settings
@@ -91,7 +102,7 @@ class PayloadReader:
                     residuals = self.residuals(size, table)
                 levels = _levels(residuals, base, settings.predict, weight)
                 blocks.append(Block(offset, step, max(clip_level, 0), residuals, levels))
-        if self._state or self._front != 8 * self._back + self._held:
+        if self._state or self._front != self._back:
             raise ValueError("bits left over")
         return blocks
 
@@ -100,6 +111,8 @@ class PayloadReader:
         self._front += width
         if self._front > 8 * len(self._payload):
             raise ValueError("too few bits")
+        if 0 < width <= 8:
+            return self._bytes_at[start] & (1 << width) - 1
         window = int.from_bytes(self._payload[start >> 3 : (start >> 3) + 5], "little")
         return window >> (start & 7) & (1 << width) - 1
 
@@ -114,48 +127,43 @@ class PayloadReader:
 
     def residuals(self, count: int, gaussian_table: int = 0) -> list[int]:
         table_set = self._settings.tables
-        table = _decoding_table(table_set)
-        payload, back, bits, held = self._payload, self._back, self._bits, self._held
-        context, shift, cold = tables.FIRST_CONTEXT, 0, 256 * tables.COLD_CONTEXTS
+        table, bytes_at, back = _decoding_table(table_set), self._bytes_at, self._back
+        context, shift, cold = tables.FIRST_CONTEXT, 0, _CONTEXT * tables.COLD_CONTEXTS
         if table_set == GAUSSIAN:
             shift = max(gaussian_table - 12 >> 2, 0)
             context, cold = gaussian_table - 4 * shift, 0
-        at = 256 * context + self._state
-        hot, shifted = 256 * tables.HOT_CONTEXT, 256 * tables.SHIFTED_CONTEXT
-        sign = 1
-        low = 0
-        residuals = []
-        for _ in range(count):
-            if shift or at >= hot:
+        at = _CONTEXT * context + self._state
+        hot = _CONTEXT * tables.HOT_CONTEXT
+        alert = 0 if shift else hot  # the first place that needs more than the table
+        residuals: list[int] = []
+        shifted = []
+        for index in range(count):
+            if at >= alert:
                 if not cold <= at < hot:
                     shift += 1 if at >= hot else -1
-                    at = shifted + (at & 255)
+                    alert = 0 if shift else hot
+                    at = _CONTEXT * tables.SHIFTED_CONTEXT + at % _CONTEXT
                 if shift > _MAX_SHIFT:
                     raise ValueError("a residual out of range")
-                low = self._raw(shift) - (1 << shift >> 1)
-            symbol, width, mask, following = table[at]
-            if held < width:
-                taken = min(back, 2)
-                back -= taken
-                fresh = int.from_bytes(payload[back : back + taken], "little")
-                bits = (bits & 255) << 8 * taken | fresh
-                held += 8 * taken
-                if held < width:
-                    raise ValueError("too few bits")
-            held -= width
-            if symbol == 16:
+                shifted.append((index, shift, self._raw(shift) - (1 << shift >> 1)))
+            residual, width, mask, following = table[at]
+            back -= width
+            if back < 0:
+                raise ValueError("too few bits")
+            if residual is None:
                 symbol = self.number(3)
+                residual = -symbol if at & _FLIPPED else symbol
                 slot = symbol + 15 if abs(symbol) <= 15 else tables.ESCAPE
-                following = 256 * tables.next_context(table_set, at >> 8, slot) + (following & 255)
-                residuals.append((symbol * sign << shift) + (low if shift else 0))
-                if cold:
+                following = following % _CONTEXT ^ _FLIPPED * (symbol < 0)
+                following += _CONTEXT * tables.next_context(table_set, at // _CONTEXT, slot)
+                if cold and slot == tables.ESCAPE:
                     shift += (abs(symbol) >> 4).bit_length()
-            else:
-                residuals.append((symbol * sign << shift) + low if shift else symbol * sign)
-            if symbol < 0:
-                sign = -sign
-            at = following + (bits >> held & mask)
-        self._back, self._bits, self._held, self._state = back, bits, held, at & 255
+                    alert = 0
+            residuals.append(residual)
+            at = following + (bytes_at[back] & mask)
+        for index, shift, low in shifted:
+            residuals[index] = (residuals[index] << shift) + low
+        self._back, self._state = back, at & 255
         return residuals
 
 
