@@ -69,7 +69,8 @@ def add_samples(at: int, stop: int, samples: ptr32, regs: ptr32, lifts: ptr32, s
     k = regs[GROUP_SIZE]
     bits = regs[SAMPLE_BITS]
     drop = regs[DROP]
-    unchanged = k + drop == 1
+    ready_bits = 0 if drop else bits  # a sample within these needs no more work
+    ungrouped = k == 1
     first = at * channels
     last = stop * channels
     channel = channels
@@ -85,15 +86,16 @@ def add_samples(at: int, stop: int, samples: ptr32, regs: ptr32, lifts: ptr32, s
         while at - stop:
             sample = samples[at] + lift
             at += channels
-            if sample >> bits:
+            if sample >> ready_bits:
                 sample &= 0x3FFFFFFF
                 if sample >> bits:
                     sample = 0 if sample >> 29 else (1 << bits) - 1
-            if unchanged:
+                sample >>= drop
+            if ungrouped:
                 sums[to] = sample
                 to += 1
                 continue
-            total += sample >> drop
+            total += sample
             left -= 1
             if left:
                 continue
@@ -129,15 +131,14 @@ def sense(at: int, stop: int, window: ptr32, regs: ptr32, index: ptr16, out: ptr
 
 def add_up(at: int, stop: int, values: ptr32, regs: ptr32, _table: object, _out: object) -> None:
     """The sum of up to 2**16 values below 2**25, as A * 4096 + B."""
-    value: int
-    high = regs[A]
+    low: int
     low = regs[B]
     while at - stop:
-        value = values[at]
-        high += value >> 12
-        low += value & 4095
+        low += values[at]
         at += 1
-    regs[A] = high
+        if low >> 28:
+            regs[A] += low >> 12
+            low &= 4095
     regs[B] = low
 
 
@@ -288,7 +289,7 @@ def model(at: int, stop: int, values: ptr32, regs: ptr32, entries: ptr32, out: p
     multiplier = 16 - (step & 7)
     right = step >> 3
     rounding = regs[ROUNDING]
-    downward = 15 - rounding - rounding  # makes negative residuals round like positive ones
+    downward = 15 - rounding  # makes negative residuals round like positive ones
     predicted = regs[PREDICTED] - LIFT
     order = regs[ORDER]
     weight = regs[WEIGHT] - 1
@@ -301,7 +302,7 @@ def model(at: int, stop: int, values: ptr32, regs: ptr32, entries: ptr32, out: p
     while at - stop:
         if step:
             q = ((values[at] - bias) * multiplier >> right) - (predicted << 4)
-            q = ((q >> 31 & downward) + q + rounding) >> 4
+            q = q + downward >> 4 if q >> 31 else q + rounding >> 4
         else:
             q = values[at] - bias - predicted
         if weight:
@@ -310,7 +311,7 @@ def model(at: int, stop: int, values: ptr32, regs: ptr32, entries: ptr32, out: p
             predicted += q + lead
         elif order:
             predicted += q
-        if (calm - context) >> 31:
+        if context > calm:
             if (_HOT_CONTEXT - 1 - context) >> 31:
                 shift += 1
                 context = _SHIFTED_CONTEXT
@@ -335,7 +336,8 @@ def model(at: int, stop: int, values: ptr32, regs: ptr32, entries: ptr32, out: p
             else:
                 calm = _HOT_CONTEXT - 1
         q *= sign
-        sign *= q >> 31 | 1
+        if q >> 31:
+            sign = 0 - sign
         q += 15
         entry = entries[(context << 4) + 31] if q >> 5 else entries[(context << 4) + q]
         values[at] = entry
