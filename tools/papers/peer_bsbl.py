@@ -16,10 +16,10 @@ ITERATIONS = 20
 
 
 def main(problem_path: str, answer_path: str, precision: str) -> None:
-    import jax
+    import jax  # pyright: ignore[reportMissingImports]
 
     jax.config.update("jax_enable_x64", precision == "float64")
-    from cr.sparse.block import bsbl
+    from cr.sparse.block import bsbl  # pyright: ignore[reportMissingImports]
 
     problem = np.load(problem_path)
     matrix = jax.numpy.asarray(problem["matrix"], precision)

@@ -114,7 +114,8 @@ def _examples(
     )
     samples = samples - samples.mean(axis=1, keepdims=True)
     y = samples @ matrix.T
-    step = np.maximum(y.std(axis=1) * np.exp(random.uniform(*np.log(STEP_RANGE), count)), 1)
+    least, most = np.log(STEP_RANGE)
+    step = np.maximum(y.std(axis=1) * np.exp(random.uniform(least, most, count)), 1)
     low = (np.rint(y / step[:, None]) - 0.5) * step[:, None]
     high = low + step[:, None]
     cells = Cells(matrix, low[None], high[None], step[None], np.zeros((1, count)), True, 0.0)

@@ -38,4 +38,4 @@ def _wavelets(n: int) -> Floats:
         smooth, detail = pywt.dwt(coarse[:, :even], WAVELET, mode="periodization")
         coarse = np.hstack([smooth, coarse[:, even:]])
         details.insert(0, detail)
-    return np.hstack([coarse, *details])
+    return np.hstack([coarse, *details]).astype(np.float64)

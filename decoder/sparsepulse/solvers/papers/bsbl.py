@@ -19,6 +19,7 @@ from sparsepulse.solvers.papers.gaussian import (
     whitener,
 )
 from sparsepulse.solvers.papers.windows import Windows, require_range, solve_windows
+from sparsepulse.solvers.smooth.numerics import Array
 
 FIRST_CORRELATION = 0.9
 MOST_CORRELATION = 0.99
@@ -71,7 +72,7 @@ def _solve(cells: Cells, rule: _Rule, block: int, iterations: int, basis: str) -
     return solve_windows(cells, recover, basis=basis)
 
 
-def _factor(blocks: Floats, gamma: Floats, root: Floats) -> Floats:
+def _factor(blocks: Array, gamma: Array, root: Array) -> Array:
     """Fᵀ, as windows × blocks × length × m."""
     return (np.sqrt(gamma)[:, :, None, None] * root.mT[:, None]) @ blocks
 

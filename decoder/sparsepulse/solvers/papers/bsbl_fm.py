@@ -6,6 +6,8 @@ blocks multiplied by the root of B, a block's prior is γᵢI. Its sᵢ then has
 Sᵢ = ΦᵢᵀC⁻¹Φᵢ, and along those every formula is a sum of scalars.
 """
 
+from functools import partial
+
 import numpy as np
 
 from sparsepulse.signals import Floats
@@ -17,33 +19,16 @@ TOLERANCE = 1e-3
 REWEIGHTINGS = 6
 
 
-def solve(
-    cells: Cells,
-    *,
-    block: int = 16,
-    iterations: int = 200,
-    basis: str = "dct",
-    correlation: float = 0.0,
-) -> Estimate:
-    """BSBL-FM: each channel alone. `correlation` is r, between neighbours in a block."""
-    return _solve(cells, block, iterations, basis, correlation, jointly=False)
-
-
-def solve_jointly(
-    cells: Cells,
-    *,
-    block: int = 16,
-    iterations: int = 200,
-    basis: str = "dct",
-    correlation: float = 0.0,
-) -> Estimate:
-    """MBSBL-FM: the channels of a window, each at unit scale, share their γ."""
-    return _solve(cells, block, iterations, basis, correlation, jointly=True)
-
-
 def _solve(
-    cells: Cells, block: int, iterations: int, basis: str, correlation: float, *, jointly: bool
+    jointly: bool,
+    cells: Cells,
+    *,
+    block: int = 16,
+    iterations: int = 200,
+    basis: str = "dct",
+    correlation: float = 0.0,
 ) -> Estimate:
+    """`correlation` is r, between neighbours in a block."""
     require_range("block", block, 1, 1024)
     require_range("iterations", iterations, 1, 10_000)
     require_range("correlation", correlation, -0.99, 0.99)
@@ -62,6 +47,12 @@ def _solve(
         return rows[:, : baseline.shape[1]] + baseline
 
     return solve_windows(cells, recover, basis=basis, jointly=jointly)
+
+
+solve = partial(_solve, False)
+"""BSBL-FM: each channel alone."""
+solve_jointly = partial(_solve, True)
+"""MBSBL-FM: the channels of a window, each at unit scale, share their γ."""
 
 
 def _marginalise(

@@ -3,12 +3,13 @@
 import numpy as np
 
 from sparsepulse.signals import Floats
+from sparsepulse.solvers.smooth.numerics import Array
 
 LEAST_VARIANCE = 1e-12
 """The floor on a prior variance, where the signal's is one."""
 
 
-def whitener(covariance: Floats, noise: Floats) -> Floats:
+def whitener(covariance: Array, noise: Array) -> Array:
     """For each C = covariance + diag(noise) of a batch, the triangular W with WᵀW = C⁻¹.
 
     `covariance` is overwritten. NumPy's batched inverse knows no symmetry, and takes twice as long
@@ -27,7 +28,7 @@ def whitener(covariance: Floats, noise: Floats) -> Floats:
     return covariance.mT
 
 
-def correlation_root(correlation: Floats, length: int) -> Floats:
+def correlation_root(correlation: Array, length: int) -> Array:
     """For each r, the lower triangular L with (LLᵀ)ⱼₖ = r^|j-k|: an AR(1) process's response."""
     lag = np.subtract.outer(np.arange(length), np.arange(length))
     r = correlation[:, None]
