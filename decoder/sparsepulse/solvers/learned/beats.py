@@ -14,6 +14,7 @@ _REFRACTORY_S = 0.22
 _ALIGNING_NEIGHBOURS = (150, 50)
 _POOL_BEATS = 512
 """Look-alikes are sought among this many consecutive beats at most."""
+_CACHED_ROWS = 32
 
 
 def without_baseline(samples: Array, rate_hz: float) -> Array:
@@ -135,4 +136,8 @@ def _shifted(rows: Array, fractions: Array) -> Array:
     """Each row read `fractions` of a sample later, by a quartic, less two samples at each end."""
     taps = np.vander(fractions, 5) @ np.linalg.inv(np.vander(np.arange(-2, 3)))
     windows = sliding_window_view(rows, rows.shape[1] - 4, axis=1)
-    return (taps.astype(np.float32)[:, None] @ np.ascontiguousarray(windows))[:, 0]
+    taps, shifted = taps.astype(np.float32)[:, None], np.empty_like(windows[:, :1], order="C")
+    for start in range(0, len(rows), _CACHED_ROWS):
+        few = slice(start, start + _CACHED_ROWS)
+        np.matmul(taps[few], np.ascontiguousarray(windows[few]), out=shifted[few])
+    return shifted[:, 0]

@@ -10,6 +10,8 @@ Array = NDArray[Any]
 
 _NODES = 12
 _REACH = 4.0
+_SHORT_REACH = 5
+"""Up to here NumPy's convolution is several times faster than a running sum."""
 
 
 def truncated_moments(mean: Array, variance: Array, low: Array, high: Array) -> tuple[Array, Array]:
@@ -41,6 +43,14 @@ def moving_mean(values: Array, reach: int) -> Array:
     """The mean of each entry and up to `reach` either side, along the first axis."""
     count = len(values)
     reach = min(reach, count - 1)
+    if values.ndim == 1 and 0 < reach <= _SHORT_REACH and count > 2 * reach:
+        means = np.convolve(
+            values, np.full(2 * reach + 1, 1 / (2 * reach + 1), values.dtype), "same"
+        )
+        ends = (2 * reach + 1) / np.arange(reach + 1, 2 * reach + 1)
+        means[:reach] *= ends
+        means[-reach:] *= ends[::-1]
+        return means
     sums = np.zeros((count + 2 * reach + 1, *values.shape[1:]))
     np.cumsum(values, axis=0, dtype=np.float64, out=sums[reach + 1 : reach + 1 + count])
     sums[reach + 1 + count :] = sums[reach + count]
