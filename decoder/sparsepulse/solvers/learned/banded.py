@@ -44,12 +44,12 @@ class Corrector:
     def of(cls, model: Model, part: str) -> "Corrector":
         """The inverse of `arrays`. The bounds keep a strange file's time and memory in reach."""
         least, usual, most = model.within(f"{part}.block_hz", 5, 2000, 3).tolist()
-        orders = int(model.within(f"{part}.orders", 1, 16))
+        orders = int(model.within(f"{part}.orders", 1, 8))
         circles = model.within(f"{part}.circles", 0.01, 1e3, None, 2).tolist()
         dilations = tuple(map(int, model.within(f"{part}.dilations", 1, 64, None)))
         group = int(model.within(f"{part}.group", 1, 16))
         width = len(model.array(f"{part}.first", None, None))
-        if len(circles) > 8 or len(dilations) > 32 or width > 256:
+        if len(circles) > 4 or len(dilations) > 32 or width > 256:
             raise model.refusal("its network is too large")
         view = View(orders, tuple((reach_s, int(beats)) for reach_s, beats in circles))
         shapes = weight_shapes(view.feature_count, orders + 1, width, len(dilations), group)

@@ -53,7 +53,7 @@ class Mixture:
     def of(cls, model: Model, part: str) -> "Mixture":
         """The inverse of `arrays`."""
         factors = model.within(f"{part}.factors", -1e3, 1e3, None, None, None)
-        if max(factors.shape) > 512:
+        if max(factors.shape) > 512 or factors.size > _MOST_PRIOR_ENTRIES:
             raise model.refusal("its mixture is too large")
         return cls(
             float(model.within(f"{part}.seconds", 0.01, 100)),
