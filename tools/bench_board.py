@@ -69,6 +69,8 @@ def measure(image: Path, rates_hz: dict[str, int], polled: bool = False) -> dict
         times_us = np.array(trial.pico.control("conversions")["microseconds"])
         stats = trial.stats()
         recording = trial.finish()
+    if any(stream.length < _MEASURED_S * stream.rate_hz for stream in recording):
+        raise RuntimeError(f"a stream fell silent: {recording.streams}")
     awake_s, total_s = (after[key] - before[key] for key in ("awake_seconds", "seconds"))
     order = np.arange(len(times_us))
     jitter_us = np.std(times_us - np.polyval(np.polyfit(order, times_us, 1), order))

@@ -37,7 +37,7 @@ class Account:
     missing_rows: int = 0
     slot_wraps: int = 0
     next_index: int | None = None
-    counters: tuple[int, ...] = (0,) * layout.COUNTERS
+    counters: tuple[int, ...] = (0, 0, 0, 0, layout.WRAP - 1)  # as `Soak` presets them
     clocks: list[tuple[int, float]] = field(default_factory=list)
 
     def add(self, record: Data | Clock | Status) -> None:

@@ -110,13 +110,14 @@ class CircuitPythonPort(BusioPort):
     def open_sampler(self, inputs: "list[tuple[int, int]]") -> "Sampler":
         if sys.platform == "RP2040" and all(isinstance(pin, int) for pin, _ in inputs):
             try:
-                from sparsepulse_board.ports.rp2040_registers import Dma, Memory, addressof
+                from sparsepulse_board.ports import rp2040_registers as chip
                 from sparsepulse_board.samplers import rp2_dma
 
+                chip.check_access()
                 if rp2_dma.conversion_rate_hz(inputs):
-                    return rp2_dma.DmaSampler(self, inputs, Memory(), Dma, addressof)
+                    return rp2_dma.DmaSampler(self, inputs, chip.Memory(), chip.Dma, chip.addressof)
             except (ImportError, ValueError):
-                pass  # a build without `memorymap`, or with other arrays
+                pass  # a build without `memorymap`, or with other insides
         return super().open_sampler(inputs)
 
     def open_console(self) -> "Link | None":

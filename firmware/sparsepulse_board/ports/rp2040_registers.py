@@ -23,20 +23,28 @@ _CONTROL = const(0x10)
 _QUIET = const(1 << 21)
 _BUSY = const(1 << 24)
 
+_WITHIN_REGION = const(0xFFFFF)
 _ITEMS_POINTER = const(12)  # within an array object
 _free_channels = [10, 11]  # CircuitPython takes its own from 0 up
 
 
 class _Words:
-    """32-bit words, by their offset from `base`."""
+    """32-bit words, by their offset from `base`.
+
+    The range begins where its region does. CircuitPython 9 takes one that begins further in for
+    part of the next region, and may then write it byte by byte, which spoils a register.
+    """
 
     def __init__(self, base: int, length: int) -> None:
-        self._range = AddressRange(start=base, length=length)
+        self._first = base & _WITHIN_REGION
+        self._range = AddressRange(start=base - self._first, length=self._first + length)
 
     def __getitem__(self, at: int) -> int:
+        at += self._first
         return int.from_bytes(self._range[at : at + 4], "little")
 
     def __setitem__(self, at: int, value: int) -> None:
+        at += self._first
         self._range[at : at + 4] = value.to_bytes(4, "little")
 
 
@@ -48,6 +56,14 @@ class Memory:
 
     def __setitem__(self, address: int, value: int) -> None:
         _Words(address, 4)[0] = value
+
+
+def check_access() -> None:
+    """Raises ValueError unless a DMA register keeps a whole word."""
+    register = _DMA + _CHANNEL_BYTES * _free_channels[0] + _READ_ADDRESS
+    Memory()[register] = 0x20001234
+    if Memory()[register] != 0x20001234:
+        raise ValueError("registers cannot be written")
 
 
 def addressof(halfwords: "array") -> int:
