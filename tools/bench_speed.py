@@ -33,7 +33,7 @@ PEER_PACKAGES = (
 N = 256
 M = 87  # Kumar's for this record
 EVERY = 10  # The solvers meet every tenth window.
-REPEATS = 3
+REPEATS = 3  # the least time counts
 _ONE_THREAD = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",

@@ -69,7 +69,9 @@ def _solver_row(signal: Signal) -> list[str]:
 
 
 def _tuning_row(signal: Signal) -> list[str]:
-    signal = replace(signal, counts=signal.counts[:, :1], channels=signal.channels[:1])
+    # Repeated, so that the descriptors weigh as little as in a stream of several minutes.
+    counts = np.tile(signal.counts[: 2 * WANG_N, :1], (100, 1))
+    signal = replace(signal, counts=counts, channels=signal.channels[:1])
     plan = Plan("eeg", window=WANG_N, excerpt_seconds=2 * WANG_N / signal.rate_hz)
     search, pursuit = Search(signal, plan), Search(signal, replace(plan, solver=WANG_SOLVER))
     curves = Curves(search.coded(), pursuit.optimal(), search.plain())
