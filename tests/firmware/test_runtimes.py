@@ -111,10 +111,10 @@ def test_the_loop_allocates_nothing_through_wraps_and_an_overflowing_queue(runti
         "dma": dma,
         "turn_us": 50_000,
         "queue_bytes": 1200,
-        "stall_every_s": 12,
+        "stall_every_s": 14,
         "stall_s": 8,
         "wraps_in_s": 2,
-        "lap_s": 15,
+        "lap_s": 20,
         "laps": 1,
     }
     _, accounts = soak(runtime, options)
