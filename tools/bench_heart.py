@@ -46,7 +46,7 @@ CODINGS = (
     ("liu2015", "bsbl-bo", "3.179 / 5.030 / 0.9798"),
     ("liu2015", "qvmp", "3.355 / 5.561 / 0.9747"),
 )
-CURVE_LIMITS = (600, 400, 260, 165, 90, 40)
+CURVE_LIMITS = (400, 260, 165, 90, 40)
 CURVE_MEASUREMENTS = (32, 64, 96)
 BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")
 
