@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,15 +13,26 @@ from sparsepulse.errors import OutputError
 
 def refuse_existing(path: Path, force: bool) -> None:
     """Raise unless `path` may be written. Call it before long work, so as to fail early."""
+    try:
+        mode = path.lstat().st_mode
+    except FileNotFoundError:
+        folder = next(filter(os.path.exists, path.absolute().parents), path)
+        if not os.access(folder, os.W_OK):
+            raise OutputError(f"cannot write in {folder}: choose another folder") from None
+        return
+    except OSError as error:
+        raise OutputError(f"cannot write {path}: {error.strerror}; check the path") from error
     if path.is_dir():
         raise OutputError(f"{path} is a folder: give a file name")
-    if path.exists() and not force:
+    if not stat.S_ISREG(mode):  # moving a file into its place would destroy it
+        raise OutputError(f"{path} is a link, a pipe or a device: give an ordinary file's name")
+    if not force:
         raise OutputError(f"{path} exists: choose another name, or pass --force to replace it")
 
 
 def refuse_input(path: Path, *inputs: Path) -> None:
     """Not even --force lets an output replace what it is made from."""
-    if path.exists() and any(each.exists() and each.samefile(path) for each in inputs):
+    if os.path.isfile(path) and any(os.path.isfile(one) and one.samefile(path) for one in inputs):
         raise OutputError(f"{path} is the input: choose another name for the output")
 
 

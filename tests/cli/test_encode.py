@@ -173,3 +173,9 @@ def test_nothing_is_overwritten_without_force_and_the_input_never(run, saved, tm
     assert run(*encode_line("--profile", "ecg", "--force")).status == 0
     assert run(*encode_line("--profile", "ecg", "--force", "-o", "in.npy")).status == 1
     assert np.array_equal(np.load(tmp_path / "in.npy"), saved)
+
+
+@pytest.mark.parametrize("more", [(), ("--matrix", "random"), ("--set", "k=2")])
+def test_lossless_says_when_other_flags_make_it_lossy(run, saved, more):
+    result = run(*encode_line("--profile", "lossless", *more))
+    assert (result.status, "is not lossless" in result.err) == (0, bool(more))

@@ -294,3 +294,9 @@ def test_lossless_returns_a_text_columns_own_numbers(run, tmp_path):
     assert "a.csv: rate 250 Hz, from column 1" in result.err
     run("decode", "a.pulse", "-o", "a.npy")
     assert_array_equal(np.load("a.npy"), BOTH[:, ::-1])
+
+
+@pytest.mark.parametrize(("head", "row"), [("about 12", "{}"), ("about 12,red", "{0},{0}")])
+def test_a_name_that_may_be_a_spoilt_sample_is_pointed_out(read, head, row):
+    signal = read(lines(lambda i: row.format(RED[i]), f"{head}\n"), 100)
+    assert "'about 12' is taken for a column's name, not for a sample" in signal.inferred

@@ -62,18 +62,30 @@ def main() -> None:
     # The solvers' matrices are small, so BLAS threads would only wait on each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # With no list given, Typer also expands wildcards, which Windows shells leave to programs.
-    sys.exit(run(None if sys.argv[1:] else ["--help"]))
+    status = run(None if sys.argv[1:] else ["--help"])
+    try:
+        sys.stdout.flush()
+    except OSError:  # already reported; Python would try once more as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)
 
 
 def run(arguments: list[str] | None) -> int:
     """Carry out a command line, and return its exit status."""
     try:
-        return build()(arguments, prog_name="sparsepulse", standalone_mode=False) or 0
+        status = build()(arguments, prog_name="sparsepulse", standalone_mode=False) or 0
+        sys.stdout.flush()
+        return status
     except _ParserError as error:
         command = error.ctx.command_path if error.ctx else "sparsepulse"
         return _fail(f"{error.format_message()} See `{command} --help`.", 2)
     except Error as error:
         return _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+    except BrokenPipeError:  # a reader such as `head` has seen enough
+        return 1
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        return _fail(f"{where}{error.strerror or error}; check the path and the free space", 1)
     except MemoryError:
         return _fail("out of memory: close other programs, or work on a shorter file", 1)
 

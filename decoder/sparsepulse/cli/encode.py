@@ -32,6 +32,7 @@ def encode(
 ) -> None:
     """Encode a file into exactly what a board would send."""
     from sparsepulse import comparison, encoding, profiles
+    from sparsepulse.formats.readers import input_files
     from sparsepulse.output import refuse_existing, refuse_input, whole_file
     from sparsepulse.recording import decode
     from sparsepulse.summary import rate_line
@@ -39,7 +40,7 @@ def encode(
 
     profiles.find(profile)
     overrides = profiles.parse_overrides(changes or ())
-    refuse_input(output, source)
+    refuse_input(output, *input_files(source))
     refuse_existing(output, force)
     signals = reading.read_input(source, rate, channels, read, exact=profile == "lossless")
     data = encoding.encode(
@@ -58,6 +59,10 @@ def encode(
     recording = decode(data)
     say([f"{output}: {rate_line(recording)}"])
     for signal, stream in zip(signals, recording, strict=True):
+        if profile == "lossless" and not stream.exact:
+            warn(
+                [f"{stream.name} is not lossless with these settings: leave them out to keep it so"]
+            )
         if target_prd is None and target_prdn is None:
             warn(comparison.discarded_lines(signal, stream))
         else:

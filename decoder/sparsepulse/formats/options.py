@@ -16,7 +16,7 @@ _CHOICES = {
     "decimal": ("point", "comma"),
     "empty_rows": ("skip", "gap"),
 }
-_KEYS = ("time", *_CHOICES, "encoding", "decimals", "missing", "variable")
+KEYS = ("time", *_CHOICES, "encoding", "decimals", "missing", "variable")
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,8 @@ def parse_settings(pairs: Iterable[str]) -> dict[str, str]:
     for pair in pairs:
         key, equals, value = pair.partition("=")
         key = key.strip().replace("-", "_")
-        if not equals or key not in _KEYS:
-            keys = ", ".join(map(_spelled, _KEYS))
+        if not equals or key not in KEYS:
+            keys = ", ".join(map(_spelled, KEYS))
             raise UsageError(f"--read takes KEY=VALUE, not {pair!r}; the keys are {keys}")
         settings[key] = value.strip()
     return settings

@@ -30,6 +30,7 @@ from sparsepulse.signals import Signal
 
 _SPOOL_BYTES = 2**25
 _MAX_UNREADABLE_SHARE = 0.1
+_NUMBER_IN_NAME = re.compile(r"(?<![\w.])\d")
 
 
 def read_text(path: Path, options: ReadOptions) -> list[Signal]:
@@ -53,6 +54,8 @@ def read_text(path: Path, options: ReadOptions) -> list[Signal]:
         ):
             inferred.append(f"line {number} is not taken for a row: {line[:40]!r}")
             break
+    if doubtful := [name for name in layout.names if _NUMBER_IN_NAME.search(name)]:
+        inferred.append(f"{doubtful[0][:40]!r} is taken for a column's name, not for a sample")
     marks = {"point": ".", "comma": ",", None: "-" if preamble.integers else ""}[options.decimal]
     with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as spool:
         rows = Rows(layout, options, spool, marks)
