@@ -57,10 +57,15 @@ def compare(signal: Signal, stream: Stream) -> ErrorSums:
 
 
 def rescaled(counts: Floats, stream: Stream, signal: Signal) -> Floats:
-    """The stream's counts as the signal's. A decimal column may have been read at another scale."""
+    """The stream's counts as the signal's. Where those are the same numbers on another scale, as
+    with a decimal column or an export in physical units, they are converted."""
     for column, own, other in zip(counts.T, stream.channels, signal.channels, strict=True):
-        if own.decimals is not None and (own.gain, own.baseline) != (other.gain, other.baseline):
-            column[:] = own.physical(column) * other.gain + other.baseline
+        same_unit = bool(own.unit) and own.unit == other.unit
+        if own.decimals is not None or same_unit:
+            if (own.gain, own.baseline) != (other.gain, other.baseline):
+                column[:] = own.physical(column) * other.gain + other.baseline
+        elif other.decimals is not None:
+            column[:] = column * other.gain + other.baseline
     return counts
 
 
@@ -85,11 +90,15 @@ def discarded_lines(signal: Signal, stream: Stream) -> Iterator[str]:
 
 def lines(signal: Signal, stream: Stream) -> Iterator[str]:
     errors = compare(signal, stream)
-    yield f"{stream.name}: {stream.bits_per_sample:.3f} bits a sample"
+    rate = f"{stream.bits_per_sample:.3f} bits a sample" if stream.received else "no samples"
+    yield f"{stream.name}: {rate}"
+    given, held = ([channel.name for channel in each.channels] for each in (signal, stream))
+    if given != held:
+        yield f"  the recording has {', '.join(held)}: the channels are paired in order"
     if len(signal.counts) != stream.length:
         yield f"  the input has {len(signal.counts):,} samples, the recording {stream.length:,}"
     for at, channel in enumerate(signal.channels):
-        if not stream.received:
+        if not stream.received or not errors.count[at]:
             yield f"  {channel.name}: no samples to compare"
         elif errors.peak[at] < 1e-6:
             yield f"  {channel.name}: exact (PRD 0%, PRDN 0%)"

@@ -30,6 +30,10 @@ class ErrorSums:
         return self
 
     @property
+    def count(self) -> Floats:
+        return self._count
+
+    @property
     def rms(self) -> Floats:
         return np.sqrt(self._error / np.maximum(self._count, 1))
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from sparsepulse.comparison import rescaled
@@ -16,13 +15,14 @@ from sparsepulse.output import whole_file
 from sparsepulse.recording import Stream
 from sparsepulse.signals import Signal
 
+_SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 _SHOWN_S = 6.0
 _MOST_SAMPLES = 20_000
 _MOST_CHANNELS = 4  # of one stream
 
 
 def refuse_unknown_format(path: Path) -> None:
-    if path.suffix[1:].lower() not in FigureCanvasAgg.get_supported_filetypes():
+    if path.suffix.lower() not in _SUFFIXES:
         raise UsageError(f"cannot draw {path.name}: end its name in .png, .svg or .pdf")
 
 

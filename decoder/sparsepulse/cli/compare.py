@@ -29,13 +29,16 @@ def compare(
     from sparsepulse.summary import rate_line
 
     if plot:
+        from sparsepulse.plots import refuse_unknown_format
+
+        refuse_unknown_format(plot)
         refuse_input(plot, source, path)
         refuse_existing(plot, force)
     recording = decode(path, solver)
     try:
         signals = reading.read_input(source, rate, channels, read)
     except Error:
-        if rate or len(recording.streams) != 1:
+        if rate or len({stream.rate_hz for stream in recording}) != 1:
             raise
         # The recording knows the rate that `encode` had to be told.
         signals = reading.read_input(source, recording.streams[0].rate_hz, channels, read)

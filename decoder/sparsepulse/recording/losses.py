@@ -21,9 +21,11 @@ def stream_lines(stream: Stream, track: Track) -> Iterator[str]:
     name, status = stream.name, stream.status
     if stream.gaps:
         missing = total(stream.gaps)
+        has_holes = len(stream.channels) > 1 and missing > stream.length - stream.received
         yield (
             f"{name}: {_some(missing, 'sample')} missing ({100 * missing / stream.length:.3g}%) "
             f"in {_some(len(stream.gaps), 'gap')}, the first at {seconds(stream.gaps[0][0])}"
+            + ("; a sample counts if any of its channels is missing" if has_holes else "")
         )
     if track.placed[-1][1].end is None:
         yield f"{name}: cut short at {seconds(stream.length)}, with no end frame"
