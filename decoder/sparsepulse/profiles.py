@@ -204,7 +204,7 @@ def _frame(
         most = min(most_sums * fields["k"], layout.MAX_FRAME_VALUES // channels)
         samples = min(profile.frame_s * rate_hz, most)
     elif 0 < seconds < math.inf:
-        samples = seconds * rate_hz
+        samples = min(seconds * rate_hz, 2**31)  # far too many, and refused as such
     else:
         raise UsageError(f"--frame-seconds must be above 0, not {seconds}")
     window = fields["k"] * fields["n"]

@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from sparsepulse.encoding import targets
 from sparsepulse.encoding.description import describe, describe_signal
 from sparsepulse.encoding.sender import encode_described
-from sparsepulse.errors import UsageError
+from sparsepulse.errors import InputError, UsageError
 from sparsepulse.formats import from_array
-from sparsepulse.signals import Signal
+from sparsepulse.signals import MISSING, Signal
+from sparsepulse.solvers import registry
 from sparsepulse.solvers.cells import Solver
 from sparsepulse_codec.descriptor import Descriptor
 
@@ -35,6 +37,7 @@ def encode(
     fewest bytes with which `solver` meets it on every channel.
     """
     target = targets.choose(target_prd, target_prdn)
+    registry.find(solver)
     streams = []
     for signal in _signals(samples, rate_hz, profile):
 
@@ -64,4 +67,26 @@ def _signals(
     # The profile is the only hint of what an unnamed signal is, and `hr` goes by names.
     unnamed = Signal.name
     kind = profile if profile in ("ecg", "ppg", "accel", "eeg") else unnamed
-    return [replace(each, name=kind) if each.name == unnamed else each for each in signals]
+    return [
+        replace(each, counts=_counts(each), name=kind if each.name == unnamed else each.name)
+        for each in signals
+    ]
+
+
+def _counts(signal: Signal) -> NDArray[np.int32]:
+    """The counts of a Signal that may have been made by hand, as the encoder takes them."""
+    counts = np.asarray(signal.counts)
+    counts = counts[:, None] if counts.ndim == 1 else counts
+    if counts.ndim != 2 or not counts.size or counts.shape[1] != len(signal.channels):
+        raise InputError(
+            f"{signal.name} has {len(signal.channels)} channel(s) and counts of shape "
+            f"{counts.shape}: give samples × channels"
+        )
+    if counts.dtype == np.int32:
+        return counts
+    if counts.dtype.kind not in "iu" or counts.min() < MISSING or counts.max() >= -MISSING:
+        raise InputError(
+            f"the counts of {signal.name} are no 32-bit integers: convert them, or pass the array "
+            "itself, which is scaled for you"
+        )
+    return counts.astype(np.int32)

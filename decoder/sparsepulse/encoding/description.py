@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsepulse import profiles
 from sparsepulse.errors import InputError, UsageError
+from sparsepulse.plain_text import storable
 from sparsepulse.signals import MISSING, Channel, Signal
 from sparsepulse_codec.descriptor import Column, Descriptor
 from sparsepulse_codec.settings import Settings
@@ -27,9 +28,9 @@ def describe(
     """`zeros` are the middles of the channels' ranges of 2**bits counts."""
     columns = [
         Column(
-            channel.name,
+            storable(channel.name),
             zero,
-            channel.unit,
+            storable(channel.unit),
             _decimal(channel.gain, 1),
             _decimal(channel.baseline, 0),
             channel.decimals,
@@ -37,7 +38,7 @@ def describe(
         for channel, zero in zip(channels, zeros, strict=True)
     ]
     try:
-        return Descriptor(name, _rate_pair(rate_hz), columns, settings, dict(notes or {}))
+        return Descriptor(storable(name), _rate_pair(rate_hz), columns, settings, dict(notes or {}))
     except ValueError as error:
         raise UsageError(f"{error}: check --rate and --channels") from error
 

@@ -48,6 +48,12 @@ class Recording:
     def __iter__(self) -> Iterator[Stream]:
         return iter(self.streams)
 
+    def __len__(self) -> int:
+        return len(self.streams)
+
+    def __contains__(self, name: object) -> bool:
+        return any(name in (stream, stream.name) for stream in self.streams)
+
     @property
     def samples(self) -> Floats:
         """The values of the only stream: samples × channels, NaN in gaps."""

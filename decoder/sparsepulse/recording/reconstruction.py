@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsepulse.errors import UsageError
 from sparsepulse.recording.payload import Block, read_payload
 from sparsepulse.recording.records import Data
 from sparsepulse.signals import Floats
@@ -39,7 +40,7 @@ def reconstruct(frames: Sequence[Data], solver: Solver) -> tuple[Floats, Floats 
         estimate = Estimate(samples, np.zeros_like(samples))
     else:
         cells = to_cells(frames)
-        estimate = solver(cells)
+        estimate = _checked(solver(cells), cells)
         if settings.d and settings.k > 1:
             estimate = _spread_sums(estimate, settings.k, description.rate_hz)
 
@@ -134,6 +135,18 @@ def _sixteenths(levels: Ints, residuals: Ints, settings: Settings) -> tuple[Ints
         centres - np.where(residuals > 0, inner, outer),
         centres + np.where(residuals < 0, inner, outer),
     )
+
+
+def _checked(estimate: Estimate, cells: Cells) -> Estimate:
+    """A user's own solver may answer in another shape, which NumPy would quietly stretch."""
+    channels, windows = cells.step.shape
+    shape = (channels, windows * cells.matrix.shape[1])
+    if not isinstance(estimate, Estimate) or any(
+        part is not None and np.shape(part) != shape
+        for part in (estimate.samples, estimate.variance)
+    ):
+        raise UsageError(f"the solver must return an Estimate whose arrays have the shape {shape}")
+    return estimate
 
 
 def _spread_sums(sums: Estimate, k: int, rate_hz: float) -> Estimate:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sparsepulse.errors import UsageError
+from sparsepulse.plain_text import storable
 from sparsepulse.signals import Channel, Marker
 from sparsepulse_codec import fields, layout
 from sparsepulse_codec.descriptor import Descriptor
@@ -133,7 +134,8 @@ def marker_frame(run: int, marker: Marker) -> bytes:
     if not all(abs(seconds) < _LONGEST_S for seconds in times):
         raise UsageError(f"the marker {marker.text!r} has no usable time: {times[0]} s")
     microseconds = b"".join(fields.signed(round(seconds * 1e6)) for seconds in times)
-    return _host_frame(layout.MARKER, fields.varint(run) + microseconds + fields.text(marker.text))
+    text = fields.text(storable(marker.text))
+    return _host_frame(layout.MARKER, fields.varint(run) + microseconds + text)
 
 
 def _host_frame(head: int, body: bytes) -> bytes:
