@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from sparsepulse.cli import coding
+
 
 def capture(
     output: Annotated[
@@ -31,7 +33,7 @@ def capture(
         bool, typer.Option("--lsl", help="Publish the streams on the Lab Streaming Layer.")
     ] = False,
     baud: Annotated[int, typer.Option(min=1, help="For a UART adapter.")] = 115200,
-    force: Annotated[bool, typer.Option("--force", help="Replace the output.")] = False,
+    force: coding.Force = False,
 ) -> None:
     """Record a board's streams to a file."""
     from sparsepulse.live.capture import Capture

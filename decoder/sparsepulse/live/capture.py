@@ -15,7 +15,7 @@ from sparsepulse.live.link import Link
 from sparsepulse.live.links import choose_link
 from sparsepulse.live.recorder import Recorder
 from sparsepulse.live.session import LEAST_WAIT_S, Backlog, Session
-from sparsepulse.live.tally import StreamStatus
+from sparsepulse.live.tally import StreamProgress
 from sparsepulse.solvers.registry import find
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ _CLOSING_FRAMES = 32  # enough for the last heart rate and warnings
 class CaptureStatus:
     """`bpm` is NaN while there is no heart rate. `bits_per_s` is what the link has lately borne."""
 
-    streams: tuple[StreamStatus, ...]
+    streams: tuple[StreamProgress, ...]
     is_connected: bool
     bits_per_s: float
     damaged_frames: int

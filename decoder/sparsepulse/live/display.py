@@ -8,7 +8,7 @@ from rich.live import Live
 from rich.text import Text
 
 from sparsepulse.live.capture import Capture, CaptureStatus
-from sparsepulse.live.tally import StreamStatus
+from sparsepulse.live.tally import StreamProgress
 
 _REFRESH_S = 0.25
 _LOG_INTERVAL_S = 2.0
@@ -58,7 +58,7 @@ def loss_lines(status: CaptureStatus) -> list[str]:
     return lines
 
 
-def _stream_line(stream: StreamStatus, width: int) -> str:
+def _stream_line(stream: StreamProgress, width: int) -> str:
     minutes, seconds = divmod(round(stream.seconds), 60)
     bits = f"{stream.bits_per_sample:5.2f}" if stream.received else "    -"
     line = (

@@ -27,7 +27,7 @@ class Run:
     """`origin_s` is its time 0 in the capture's time. Arguments named `now` are the host's."""
 
     def __init__(self, earlier: Mapping[str, Tally]) -> None:
-        self.id = 1 + secrets.randbelow(commands.MAX_ARGUMENT)  # files from `encode` have run 0
+        self.id = 1 + secrets.randbelow(commands.MAX_ARGUMENT)
         self.origin_s = 0.0
         self.began_at = 0.0
         self.tallies: dict[int, Tally] = {}

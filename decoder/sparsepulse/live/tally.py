@@ -16,7 +16,7 @@ _STATES = {layout.LEAD_OFF: "lead-off", layout.SENSOR_MISSING: "sensor missing"}
 
 
 @dataclass(frozen=True)
-class StreamStatus:
+class StreamProgress:
     """One stream so far. `rate_hz` is measured by the board's clock once that is possible."""
 
     name: str
@@ -102,11 +102,11 @@ class Tally:
             return index / self.rate_hz
         return clock.time_s + (index - clock.index) / self.rate_hz
 
-    def status(self) -> StreamStatus:
+    def status(self) -> StreamProgress:
         # The board knows of a sensor's losses before the next frame shows them.
         lost = max(self.next_index - self._received, self._counters[layout.LOST])
-        earlier = self._earlier or StreamStatus("", 0, 0, 0, 0, 0, 0, 0, ())
-        return StreamStatus(
+        earlier = self._earlier or StreamProgress("", 0, 0, 0, 0, 0, 0, 0, ())
+        return StreamProgress(
             name=printable(self.description.name),
             seconds=earlier.seconds + self.next_index / self.rate_hz,
             rate_hz=self.rate_hz,
