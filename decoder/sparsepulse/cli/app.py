@@ -1,5 +1,6 @@
 """The `sparsepulse` program: finds the command, and turns errors into one line and a status."""
 
+import gc
 import importlib
 import io
 import os
@@ -47,10 +48,11 @@ def _options(
     """Stream compressed ECG, PPG, EEG and motion from a microcontroller. No medical device."""
 
 
-def build() -> typer.Typer:
+def build(first_word: str) -> typer.Typer:
+    """With only the command that is asked for, if one is."""
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_options)
-    for name in COMMANDS:
+    for name in [first_word] if first_word in COMMANDS else COMMANDS:
         app.command(name)(getattr(importlib.import_module(f"sparsepulse.cli.{name}"), name))
     return app
 
@@ -59,8 +61,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack a channel name's letters
             stream.reconfigure(errors="backslashreplace")
-    # The solvers' matrices are small, so BLAS threads would only wait on each other.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _tune_process()
     # With no list given, Typer also expands wildcards, which Windows shells leave to programs.
     status = run(None if sys.argv[1:] else ["--help"])
     try:
@@ -70,10 +71,19 @@ def main() -> None:
     sys.exit(status)
 
 
+def _tune_process() -> None:
+    # The solvers' matrices are small, so BLAS threads would only wait on each other.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Once it has freed a block this large, glibc reuses smaller ones instead of mapping each anew.
+    bytes(30 << 20)
+    gc.set_threshold(50_000)  # imports and frames make many objects, and few cycles
+
+
 def run(arguments: list[str] | None) -> int:
     """Carry out a command line, and return its exit status."""
     try:
-        status = build()(arguments, prog_name="sparsepulse", standalone_mode=False) or 0
+        app = build((arguments or sys.argv[1:])[0])
+        status = app(arguments, prog_name="sparsepulse", standalone_mode=False) or 0
         sys.stdout.flush()
         return status
     except _ParserError as error:

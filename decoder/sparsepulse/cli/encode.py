@@ -64,7 +64,8 @@ def encode(
                 [f"{stream.name} is not lossless with these settings: leave them out to keep it so"]
             )
         if target_prd is None and target_prdn is None:
-            warn(comparison.discarded_lines(signal, stream))
+            if profile != "wrist-hr":  # which promises no waveform
+                warn(comparison.discarded_lines(signal, stream))
         else:
             settings = Settings(**stream.settings)
             flags = profiles.flash_flags(profile, settings, stream.rate_hz, len(stream.channels))
