@@ -114,7 +114,7 @@ def test_a_dask_cluster_writes_the_same_bytes(recordings, run):
 
 def test_an_absent_scheduler_gets_one_line(recordings, run, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(study, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(study.workers, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"

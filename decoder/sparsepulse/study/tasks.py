@@ -1,0 +1,71 @@
+"""The work on one recording of a study, which any process or machine can do."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from threadpoolctl import threadpool_limits
+
+from sparsepulse.errors import Error, OutputError
+from sparsepulse.formats.writers import export, plan
+from sparsepulse.recording import decode
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Path
+    target: Path
+    solver: str
+    stream: str | None
+    force: bool
+    recipe: str | None = None
+    """What an earlier run made the target from."""
+    files: tuple[Path, ...] = ()
+    """What that run wrote."""
+    reserved: frozenset[Path] = frozenset()
+    """Other recordings' targets, which the file of one of this one's streams could be named as."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    task: Task
+    state: Literal["decoded", "kept", "failed"]
+    lines: tuple[str, ...] = ()
+    """The losses and notes, or why it failed."""
+
+
+def perform(task: Task) -> Outcome:
+    try:
+        return _decode(task)
+    except Error as error:
+        why = str(error)
+    except OSError as error:
+        why = f"{error.strerror or error}: check the name and the file"
+    return Outcome(task, "failed", (why,))
+
+
+def _decode(task: Task) -> Outcome:
+    with task.source.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    recipe = json.dumps([digest, task.solver, task.stream])
+    ours = task.recipe == recipe
+    if not task.force and ours and all(map(Path.exists, task.files)):
+        return Outcome(task, "kept")
+    if not task.force and not ours and any(map(Path.exists, task.files)):
+        raise OutputError(
+            f"{task.files[0].name} came from another recording, solver or stream: choose another "
+            "folder, or pass --force"
+        )
+    recording = decode(task.source, task.solver)
+    parts = plan(recording, task.target, task.stream)
+    if clash := task.reserved.intersection(parts):
+        raise OutputError(f"{min(clash).name} is another recording's output too: rename one")
+    if not task.force and not ours and all(map(Path.exists, parts)):
+        return Outcome(task, "kept", ("its output was there already; --force replaces it",))
+    # One thread, since the order of a sum must not depend on the machine's number of cores.
+    with threadpool_limits(1):
+        done = export(recording, task.target, stream=task.stream, force=task.force or ours)
+    task = replace(task, recipe=recipe, files=done.files)
+    return Outcome(task, "decoded", (*recording.losses, *done.notes))
