@@ -88,7 +88,7 @@ def _stream_lines(stream: Stream) -> Iterator[str]:
     if stream.settings["k"] > 1:
         yield f"  kept up to {band_hz(stream):.3g} Hz; the estimate cannot see what lay far above"
     spans, errors = stream.frame_errors()
-    for channel, rms, column in zip(stream.channels, _overall_rms(stream), errors.T, strict=True):
+    for channel, rms, column in zip(stream.channels, overall_rms(stream), errors.T, strict=True):
         if math.isnan(rms):
             yield f"  {channel.name}: this solver gives no error estimate"
         else:
@@ -116,7 +116,7 @@ def _stream_facts(stream: Stream) -> dict[str, Any]:
         "settings": stream.settings,
         "notes": stream.notes,
         "status": asdict(stream.status),
-        "estimated_rms_error": [_known(rms) for rms in _overall_rms(stream)],
+        "estimated_rms_error": [_known(rms) for rms in overall_rms(stream)],
         "frames": [
             {"start": start, "stop": stop, "estimated_rms_error": [_known(rms) for rms in row]}
             for (start, stop), row in zip(spans.tolist(), errors.tolist(), strict=True)
@@ -124,7 +124,8 @@ def _stream_facts(stream: Stream) -> dict[str, Any]:
     }
 
 
-def _overall_rms(stream: Stream) -> list[float]:
+def overall_rms(stream: Stream) -> list[float]:
+    """Each channel's estimated error in counts; NaN where it is not known."""
     spans, errors = stream.frame_errors()
     if not len(spans):
         return [math.nan] * len(stream.channels)

@@ -214,3 +214,28 @@ def test_the_marker_key_works_in_a_capture_only_and_not_while_typing(show):
     window = show()
     press(window, "M")
     assert not window.told
+
+
+ODD = {
+    "one sample": lambda: sparsepulse.encode([5], 360),
+    "flat": lambda: sparsepulse.encode(np.full(900, 7), 360),
+    "all missing": lambda: sparsepulse.encode(np.full(900, np.nan), 360),
+    "a missing channel": lambda: sparsepulse.encode([[5, np.nan]] * 900, 360),
+    "only a descriptor": lambda: sparsepulse.encode([5], 360).strip(b"\0").split(b"\0")[0],
+    "cut short": lambda: sparsepulse.encode(ecg(8))[:300],
+    "joined": lambda: sparsepulse.encode(ecg(4)) + sparsepulse.encode([5] * 90, 25, "ppg"),
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("kind", ODD)
+def test_an_odd_recording_is_drawn_and_takes_the_keys(show, kind, monkeypatch):
+    failures = []
+    monkeypatch.setattr("sys.excepthook", lambda *failure: failures.append(failure))
+    recording = sparsepulse.decode(ODD[kind](), "smooth")
+    feed = RecordingFeed(recording)
+    window = show(*everything(feed), *feed.heart_rate())
+    press(window, "n", "End", "+", "-", "Home")
+    assert len(window.plots.rows) >= sum(len(stream.channels) for stream in recording)
+    assert pixels_of(window).size
+    assert not failures

@@ -150,7 +150,7 @@ class LiveView:
                 warnings=self._warnings(status),
                 activity=f"recording, {clock_text(newest_s)}",
                 bpm=status.bpm,
-                is_bpm_sure=status.confidence >= heart.SURE,
+                is_bpm_sure=status.confidence >= heart.DOUBTFUL,
             )
         )
 

@@ -11,6 +11,7 @@ import numpy as np
 from sparsepulse.errors import Error
 from sparsepulse.recording import Recording, Stream
 from sparsepulse.signals import Floats
+from sparsepulse.summary import overall_rms
 from sparsepulse.view import messages
 from sparsepulse.view.messages import TILE_ROWS, Trouble
 from sparsepulse.view.remote import RemoteWindow
@@ -88,10 +89,11 @@ class RecordingFeed:
             samples = self._samples(number, start, start + _block_rows(streams[number]))
             yield samples, replace(self._figures, activity=activity)
         figures = {
-            number: replace(self._figures.streams[number], errors=_errors(stream))
+            number: replace(self._figures.streams[number], errors=tuple(overall_rms(stream)))
             for number, stream in enumerate(streams)
+            if stream.received
         }
-        yield (replace(self._figures, streams=figures),)
+        yield (replace(self._figures, streams={**self._figures.streams, **figures}),)
 
     def wanted(self, want: messages.Want) -> messages.Samples:
         """With a margin, so that panning finds its samples there."""
@@ -104,7 +106,7 @@ class RecordingFeed:
 
         with suppress(Error):  # too short, or no pulse among its channels
             rate = heart_rate(self._recording)
-            if (rate.confidence >= heart.SURE).any():
+            if (rate.confidence >= heart.DOUBTFUL).any():
                 updates = heart.rate_updates(float(rate.time_s[0]), rate.bpm, rate.confidence)
                 return heart.DESCRIPTION, *updates
         return ()
@@ -126,10 +128,3 @@ def _figures(stream: Stream) -> messages.StreamFigures:
     lost = sum(stop - start for start, stop in stream.gaps)
     rate_hz = stream.measured_rate_hz or stream.rate_hz
     return messages.StreamFigures(rate_hz, stream.bits_per_sample, stream.length - lost, lost)
-
-
-def _errors(stream: Stream) -> tuple[float, ...]:
-    spans, errors = stream.frame_errors()
-    if not len(spans):
-        return ()
-    return tuple(np.sqrt(np.average(errors**2, axis=0, weights=spans @ [-1, 1])).tolist())
