@@ -75,3 +75,10 @@ def test_the_docs_links_lead_somewhere():
                 ):
                     broken.append((page.name, path, anchor))
     assert broken == []
+
+
+def test_the_tests_that_their_readme_names_exist():
+    named = re.findall(r"`(\S+)::(\w+)`", (ROOT / "tests/README.md").read_text(encoding="utf-8"))
+    assert named
+    for path, name in named:
+        assert f"def {name}(" in (ROOT / "tests" / path).read_text(encoding="utf-8"), name

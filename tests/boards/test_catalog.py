@@ -3,12 +3,15 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from sparsepulse import Channel, Signal, decode
 from sparsepulse.boards.catalog import PIN_ROLES, RUNTIMES, load_catalog
 from sparsepulse.boards.sensors import SENSORS
 from sparsepulse.boards.setup import Wishes, plan
 from sparsepulse.boards.user_config import config_folder
+from sparsepulse.encoding import encode_described
 from sparsepulse.errors import InputError
 from sparsepulse.profiles import PROFILES
 from sparsepulse_board import main
@@ -183,3 +186,11 @@ def test_a_faulty_table_is_refused_by_its_fault(text, cause):
     own_table(text)
     with pytest.raises(InputError, match=re.escape(cause)):
         load_catalog()
+
+
+@pytest.mark.parametrize("swap", [0, 1])
+def test_a_swap_is_stored_in_the_recording(swap):
+    setup = plan(load_catalog().board("pico"), Wishes(["max30102"], overrides={"swap": swap}))
+    signal = Signal(np.zeros((10, 2), np.int32), 100, (Channel("red"), Channel("ir")))
+    data = encode_described([(signal, setup.streams[0].descriptor)])
+    assert decode(data)["max30102"].notes["swap"] == str(swap)

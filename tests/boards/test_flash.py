@@ -81,7 +81,7 @@ def test_no_program_of_the_users_is_ever_lost(flash, board):
     assert kept == theirs | {"main.py": START_PROGRAM, "main_backup2.py": b"a"}
 
 
-def test_report_19_a_running_board_is_flashed_again_and_keeps_no_stale_module(flash, board):
+def test_a_running_board_is_flashed_again_and_keeps_no_stale_module(flash, board):
     board.implementation._mpy = 0
     assert "source, plain kernels" in flash("--sensors", "adxl345").out
     board.implementation._mpy = 4 << 10 | 3 << 8 | 6
@@ -92,7 +92,7 @@ def test_report_19_a_running_board_is_flashed_again_and_keeps_no_stale_module(fl
 
 @pytest.mark.usefixtures("stocked")
 @pytest.mark.parametrize("mode", ["friendly", "raw"])
-def test_report_19_capture_restarts_a_board_that_was_left_at_its_prompt(flash, board, run, mode):
+def test_capture_restarts_a_board_that_was_left_at_its_prompt(flash, board, run, mode):
     flash("--sensors", "adxl345")
     board.mode, board.firmware = mode, None
     result = run("capture", "--port", board.url, "-o", "run.pulse", "--seconds", 1)

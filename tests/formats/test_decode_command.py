@@ -51,7 +51,7 @@ def first_channel(name):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_report_1_lost_frames_stay_a_gap_and_are_reported(suffix, counts, run):
+def test_lost_frames_stay_a_gap_and_are_reported(suffix, counts, run):
     data = Path("run.pulse").read_bytes()
     Path("run.pulse").write_bytes(data[: len(data) // 3] + data[len(data) // 2 :])
     result = run("decode", "run.pulse", "-o", f"out.{suffix}")
@@ -65,7 +65,7 @@ def test_report_1_lost_frames_stay_a_gap_and_are_reported(suffix, counts, run):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_report_8_a_read_only_recording_without_a_clock_is_exported(suffix, counts, run):
+def test_a_read_only_recording_without_a_clock_is_exported(suffix, counts, run):
     before = Path("run.pulse").read_bytes()
     Path("run.pulse").chmod(0o444)
     assert run("decode", "run.pulse", "-o", f"out.{suffix}").status == 0
@@ -74,7 +74,7 @@ def test_report_8_a_read_only_recording_without_a_clock_is_exported(suffix, coun
 
 
 @pytest.mark.parametrize(("source", "out"), [("a.npy", "./a.npy"), ("a.dat", "a.hea")])
-def test_report_8_not_even_force_overwrites_the_input(source, out, counts, run):
+def test_not_even_force_overwrites_the_input(source, out, counts, run):
     before = Path("run.pulse").rename(source).read_bytes()
     assert run("decode", source, "-o", out, "--force").status == 1
     assert Path(source).read_bytes() == before

@@ -83,7 +83,7 @@ def test_edf_with_two_rates_read_by_pyedflib(suffix, ecg, motion, recorded, tmp_
 
 
 @pytest.mark.parametrize("suffix", ["edf", "bdf"])
-def test_report_1_mne_leaves_out_the_gaps_of_an_edf(suffix, ecg, recorded, tmp_path):
+def test_mne_leaves_out_the_gaps_of_an_edf(suffix, ecg, recorded, tmp_path):
     export(recorded(ecg), tmp_path / f"a.{suffix}")
     raw = mne.io.read_raw(tmp_path / f"a.{suffix}", preload=True, verbose="error")
     volts = raw.get_data(reject_by_annotation="NaN", verbose="error").T
@@ -97,7 +97,7 @@ def test_report_1_mne_leaves_out_the_gaps_of_an_edf(suffix, ecg, recorded, tmp_p
     ("rate_hz", "length", "written"),
     [(360, 7200, 7200), (360, 7201, 7560), (250, 2625, 2625), (31.25, 500, 500), (100, 7, 7)],
 )
-def test_report_16_edf_is_padded_once_at_most(rate_hz, length, written, wave, recorded, tmp_path):
+def test_edf_is_padded_once_at_most(rate_hz, length, written, wave, recorded, tmp_path):
     counts = wave(length)
     export(recorded(Signal(counts, rate_hz, LEADS[:1])), tmp_path / "a.edf")
     with pyedflib.EdfReader(str(tmp_path / "a.edf")) as file:
@@ -164,9 +164,7 @@ def test_wfdb_read_by_wfdb(ecg, recorded, tmp_path):
     ("middle", "swing", "storage"),
     [(0, 32000, "16"), (-32768, 0, "24"), (131072, 131000, "24"), (10**9, 500, "32")],
 )
-def test_report_17_wfdb_holds_the_original_integers(
-    middle, swing, storage, wave, recorded, tmp_path
-):
+def test_wfdb_holds_the_original_integers(middle, swing, storage, wave, recorded, tmp_path):
     counts = wave(300, 1, middle, swing)
     export(recorded(Signal(counts, 25, (Channel("ir", "", 1 / 3, 5),))), tmp_path / "a.hea")
     record = wfdb.rdrecord(tmp_path / "a", physical=False)

@@ -199,7 +199,7 @@ def test_a_millisecond_timer_at_977_hz_shows_no_gaps(read):
 
 
 @pytest.mark.parametrize("first", ["time_ms", "sample"])
-def test_report_1_rows_that_are_absent_become_a_gap(first, read, values):
+def test_rows_that_are_absent_become_a_gap(first, read, values):
     stride = 10 if first == "time_ms" else 1
     rows = [f"{stride * i},{RED[i]}\n" for i in range(ROWS) if not 40 <= i < 47]
     signal = read(f"{first},a\n" + "".join(rows), 100)

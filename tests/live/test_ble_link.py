@@ -71,9 +71,7 @@ def stream_packets(air):
 
 @pytest.mark.parametrize("runtime", RUNTIMES)
 @pytest.mark.parametrize(("mtu", "packet_bytes"), [(23, 20), (100, 97), (517, 182)])
-def test_report_11_packets_are_as_full_as_the_mtu_allows(
-    air, board, host, runtime, mtu, packet_bytes
-):
+def test_packets_are_as_full_as_the_mtu_allows(air, board, host, runtime, mtu, packet_bytes):
     air.mtu = mtu
     pump = board(runtime)
     host.open()
@@ -184,7 +182,7 @@ class Script:
         return 20
 
 
-def test_report_12_nothing_is_sent_or_obeyed_before_the_answer():
+def test_nothing_is_sent_or_obeyed_before_the_answer():
     radio = Script()
     assert not radio.obeys()
     answer = radio.right_answer()

@@ -45,7 +45,7 @@ def with_hum(counts, mains_hz):
     return counts + np.rint(hum).astype(np.int32)[:, None]
 
 
-def test_report_4_the_measured_rate_is_shown_and_stored(make_rig, capture, path):
+def test_the_measured_rate_is_shown_and_stored(make_rig, capture, path):
     rig = make_rig(fast_permille=20)
     result = capture(20)
     stream = sparsepulse.decode(path)["adxl345"]
@@ -62,12 +62,12 @@ def test_a_rate_far_from_its_setting_is_warned_of(make_rig, capture):
     assert "wrong rate: set for 100 Hz" in capture(5).err
 
 
-def test_report_11_the_throughput_is_shown(rig, capture, path):
+def test_the_throughput_is_shown(rig, capture, path):
     shown = re.search(r"link ([\d,]+) bit/s", capture(10).out)[1].replace(",", "")
     assert int(shown) == pytest.approx(8 * path.stat().st_size / 10, rel=0.4)
 
 
-def test_report_1_loss_is_shown_as_it_happens_and_at_the_end(rig, path, capture):
+def test_loss_is_shown_as_it_happens_and_at_the_end(rig, path, capture):
     rig.during(3.2, 4.2, tamper=lambda frame: b"")
     running, seen = Capture(rig, path, seconds=8), []
     rig.at(5, lambda: seen.append(running.status().streams[0].lost))
@@ -80,7 +80,7 @@ def test_report_1_loss_is_shown_as_it_happens_and_at_the_end(rig, path, capture)
     assert "100 samples lost; they are gaps" in result.err
 
 
-def test_report_3_times_come_from_the_board_however_frames_bunch(make_rig):
+def test_times_come_from_the_board_however_frames_bunch(make_rig):
     rig = make_rig(fast_permille=20)
     for start_s in (6, 10, 14):
         rig.during(start_s, start_s + 2.5, is_congested=True)
@@ -90,7 +90,7 @@ def test_report_3_times_come_from_the_board_however_frames_bunch(make_rig):
     assert times_s[-1] == pytest.approx(20, abs=0.1)
 
 
-def test_report_5_markers_and_commands_never_disturb_sampling(make_rig, path):
+def test_markers_and_commands_never_disturb_sampling(make_rig, path):
     rig = make_rig(configuration("ecg", "lossless", frame_seconds={"": 0.25}))
     running = Capture(rig, path, seconds=3)
     questions = b"".join(map(commands.build, (commands.HELLO, commands.STATS, commands.DESCRIBE)))
@@ -106,7 +106,7 @@ def test_report_5_markers_and_commands_never_disturb_sampling(make_rig, path):
     assert [marker.time_s for marker in recording.markers] == pytest.approx([1, 1.5, 2], abs=0.15)
 
 
-def test_report_9_another_format_version_is_named(rig, capture, path, monkeypatch):
+def test_another_format_version_is_named(rig, capture, path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(messages.layout, "VERSION", 2)
         rig.boot()
@@ -115,7 +115,7 @@ def test_report_9_another_format_version_is_named(rig, capture, path, monkeypatc
     assert "format version 2, and this sparsepulse reads version 1" in result.err
 
 
-def test_report_10_a_port_that_never_answers_times_out(rig, capture, path):
+def test_a_port_that_never_answers_times_out(rig, capture, path):
     path.write_bytes(b"older")
     rig.board = None
     result = capture(5, "--force")
@@ -124,7 +124,7 @@ def test_report_10_a_port_that_never_answers_times_out(rig, capture, path):
     assert 3 < rig.commands.count(b"hello") < 12  # a slow board must not be buried in repeats
 
 
-def test_report_12_a_board_sends_no_sample_until_it_is_started(rig, path):
+def test_a_board_sends_no_sample_until_it_is_started(rig, path):
     rig.open()
     rig.run(5)
     assert b"hello" in rig.arrived
@@ -133,7 +133,7 @@ def test_report_12_a_board_sends_no_sample_until_it_is_started(rig, path):
     assert missing_rows(rig.capture(path, 2).samples) == []
 
 
-def test_report_15_lead_off_and_clipping_are_flagged_and_stored(make_rig, capture, path):
+def test_lead_off_and_clipping_are_flagged_and_stored(make_rig, capture, path):
     rig = make_rig(configuration("ecg", rates_hz={"": 100}))
     rig.port.held_counts = 2048
     rig.at(2, lambda: (rig.port.levels.update({14: 1}), setattr(rig.port, "held_counts", 4095)))
@@ -144,7 +144,7 @@ def test_report_15_lead_off_and_clipping_are_flagged_and_stored(make_rig, captur
     assert (status.clipped, status.lead_off[0][0]) == pytest.approx((200, 200), abs=15)
 
 
-def test_report_15_hum_is_flagged_with_safe_advice(replay_rig, capture):
+def test_hum_is_flagged_with_safe_advice(replay_rig, capture):
     ecg = example_ecg()
     replay_rig(sparsepulse.Signal(with_hum(ecg.counts[:3000], 50), 360, ecg.channels), "ecg")
     assert re.search("50 Hz hum: run on a battery.*never earth the wearer", capture(6).err)
@@ -205,7 +205,7 @@ def test_a_full_disk_stops_the_board_and_keeps_what_was_written(rig, capture, pa
     assert any("cut short" in line for line in recording.losses)
 
 
-def test_report_6_the_file_holds_every_frame_as_soon_as_it_has_arrived(rig, path):
+def test_the_file_holds_every_frame_as_soon_as_it_has_arrived(rig, path):
     copies = []
     rig.at(5.3, lambda: copies.append(path.read_bytes()))
     rig.capture(path, 8)

@@ -62,7 +62,7 @@ def test_a_clean_line_loses_nothing_and_reports_nothing(rig, path):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_report_1_bit_errors_cost_their_own_frames_which_stay_gaps(rig, path, seed):
+def test_bit_errors_cost_their_own_frames_which_stay_gaps(rig, path, seed):
     chance = random.Random(seed)
     hit = set(chance.sample(range(39), 10))
 
@@ -113,7 +113,7 @@ def test_repeated_frames_count_once(rig, path):
 
 
 @pytest.mark.parametrize("frame_kind", [layout.MESSAGE, layout.DESCRIPTOR, layout.END])
-def test_report_12_a_damaged_greeting_descriptor_or_end_is_asked_for_again(rig, path, frame_kind):
+def test_a_damaged_greeting_descriptor_or_end_is_asked_for_again(rig, path, frame_kind):
     count = 1 if frame_kind == layout.END else 4
     rig.tamper = first_only(frame_kind, lambda frame: flipped(frame, 3), count)
     recording = rig.capture(path, 6)
@@ -235,7 +235,7 @@ def test_a_stalled_host_loses_nothing_even_if_its_buffer_overflows(rig, path):
     assert rig.status.streams[0].lost == 0
 
 
-def test_report_10_silence_is_announced_and_the_port_reopened(rig, path):
+def test_silence_is_announced_and_the_port_reopened(rig, path):
     rig.during(5, 25, tamper=lambda frame: b"", tamper_command=lambda data: b"")
     assert missing_rows(rig.capture(path, 30).samples) == []
     assert "gone silent" in rig.notices[0]

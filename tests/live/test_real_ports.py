@@ -67,7 +67,7 @@ class Cable:
 
 @posix_only
 @pytest.mark.parametrize("micropython", sorted({False, has_micropython()}))
-def test_report_18_all_256_byte_values_cross_a_terminal_line(path, micropython):
+def test_all_256_byte_values_cross_a_terminal_line(path, micropython):
     rows = NOISE[:4000].copy()
     rows[1000:1234] = MISSING
     with noise_board(rows, speed=0, micropython=micropython) as board:
@@ -80,7 +80,7 @@ def test_report_18_all_256_byte_values_cross_a_terminal_line(path, micropython):
 
 
 @posix_only
-def test_report_20_a_replugged_board_is_found_under_its_new_name(plugged, path):
+def test_a_replugged_board_is_found_under_its_new_name(plugged, path):
     with noise_board(loop=True) as board:
         cable = Cable(board)
         plugged.port(cable.device, "2E8A:0005", "E6605838")
@@ -102,7 +102,7 @@ def test_report_20_a_replugged_board_is_found_under_its_new_name(plugged, path):
 
 
 @posix_only
-def test_report_20_a_dead_handle_is_closed_at_once():
+def test_a_dead_handle_is_closed_at_once():
     near, far = os.openpty()
     link = SerialLink(os.ttyname(far))
     link.open()
@@ -114,7 +114,7 @@ def test_report_20_a_dead_handle_is_closed_at_once():
 
 
 @posix_only
-def test_report_6_kill_9_leaves_a_readable_file_and_ctrl_c_a_finished_one(tmp_path):
+def test_kill_9_leaves_a_readable_file_and_ctrl_c_a_finished_one(tmp_path):
     with noise_board(loop=True) as board:
         for ending in (signal.SIGKILL, signal.SIGINT):
             path = tmp_path / f"{ending.name}.pulse"
