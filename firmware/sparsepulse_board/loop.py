@@ -38,7 +38,7 @@ class Board:
         self._received = bytearray(64)
         self._clock = ticks.RunClock()
         self._run = _IDLE
-        self._host_sends_alive = False
+        self._host_sends_alive = self._is_stopping = False
         self._heard_us = port.now_us()
         self._greeted_us = ticks.add(self._heard_us, -_HELLO_INTERVAL_US)
         self._busy_us = self._total_us = 0  # both halved before the total reaches 2**29
@@ -57,11 +57,23 @@ class Board:
                 outbox.link.close()
 
     def turn(self) -> None:
+        """CircuitPython has 1.5 kB for Python's frames, so the calls down to a kernel are few."""
         port = self._port
         began = port.now_us()
         for outbox in self._outboxes:
             self._listen(outbox)
-        pause_us = self._idle(began) if self._run == _IDLE else self._poll_streams(began)
+        pause_us = self._idle(began) if self._run == _IDLE else self._watch_host(began)
+        is_sampling = False
+        for stream in self._streams:
+            if stream.is_open:
+                is_sampling = True
+                pause_us = min(pause_us, stream.poll(self._clock))
+                if stream.is_over or self._is_stopping:
+                    stream.finish(self._clock)
+        if not is_sampling:  # the run stays, as a host may yet come back for its frames
+            self._sampler.stop()
+        if self._is_stopping:
+            self._stop()
         for outbox in self._outboxes:
             if self._send(outbox):
                 pause_us = min(pause_us, _BACKLOG_TURN_US)
@@ -97,8 +109,9 @@ class Board:
         elif command == commands.STATS:
             self._send_stats()
         elif command == commands.STOP:
-            self._stop()
-        elif command == commands.START and argument != self._run:
+            outbox.holding = False
+            self._is_stopping = self._run != _IDLE
+        elif command == commands.START and (argument != self._run or self._is_stopping):
             self._start(argument)
         elif command == commands.UNTIL:
             for stream in self._streams:
@@ -118,7 +131,7 @@ class Board:
         if not self._streams:
             return
         self._outbox.clear()
-        self._run, self._host_sends_alive = run, False
+        self._run, self._host_sends_alive, self._is_stopping = run, False, False
         spare_bytes = ENDING_BYTES * len(self._streams)
         for stream in self._streams:
             stream.begin(run, self._outbox.frames, spare_bytes)
@@ -130,18 +143,13 @@ class Board:
             stream.sensor.start(first_us)
 
     def _stop(self) -> None:
-        self._outbox.holding = False
-        if self._run == _IDLE:
-            return
-        self._poll_streams(self._heard_us)
+        self._is_stopping = False
         self._sampler.stop()
         for stream in self._streams:
-            if stream.is_open:
-                stream.finish(self._clock)
             stream.sensor.rest()
         self._run, self._greeted_us = _IDLE, self._port.now_us()
 
-    def _poll_streams(self, now_us: int) -> int:
+    def _watch_host(self, now_us: int) -> int:
         """Returns how long the turn may last."""
         self._clock.update(self._port.now_us())
         outbox = self._outbox
@@ -149,14 +157,7 @@ class Board:
         if is_listening and ticks.diff(now_us, self._heard_us) > _HOST_SILENCE_US:
             outbox.holding = True
             outbox.rewind()
-        pause_us, is_sampling = self._sampler.turn_us, False
-        for stream in self._streams:
-            if stream.is_open:
-                is_sampling = True
-                pause_us = min(pause_us, stream.poll(self._clock))
-        if not is_sampling:  # the run stays, as a host may yet come back for its frames
-            self._sampler.stop()
-        return pause_us
+        return self._sampler.turn_us
 
     def _idle(self, now_us: int) -> int:
         is_due = (now_us - self._greeted_us) & ticks.MASK >= _HELLO_INTERVAL_US

@@ -37,7 +37,7 @@ class Stream:
         self.encoder = Encoder(descriptor, number, self._enqueue, breathe, SLICE_ITEMS)
         self._counters = array("i", [0] * layout.COUNTERS)  # each below layout.WRAP
         self._rows = self._end_row = self._end_s = self._end_us = 0
-        self.is_open = False
+        self.is_open = self.is_over = False  # once it is over, it is to be finished
 
     def begin(self, run: int, queue: "FrameQueue", spare_bytes: int) -> None:
         """Begin a run. The queue's last `spare_bytes` are kept for the frames that end runs."""
@@ -70,9 +70,9 @@ class Stream:
     def poll(self, clock: "ticks.RunClock") -> int:
         """Take what the sensor has. Returns within how many microseconds to poll again."""
         self.sensor.poll(self)
-        is_over = self._rows >= self._end_row or clock.is_past(self._end_s, self._end_us)
-        if is_over or self.sensor.ended:
-            self.finish(clock)
+        is_due = self._rows >= self._end_row or clock.is_past(self._end_s, self._end_us)
+        self.is_over = is_due or self.sensor.ended
+        if self.is_over:
             return 0
         self._breathe()
         is_new_state = self.sensor.state != self._counters[layout.STATE]
@@ -114,7 +114,7 @@ class Stream:
                     at += channels - at % channels
         if clipped:
             self._count(layout.CLIPPED, clipped)
-        self.push(samples, 0, rows)
+        self.encoder.push(samples, 0, self._admit(rows))  # not by `push`: see `Board.turn`
 
     def push(self, samples: array, first: int, rows: int) -> None:
         self.encoder.push(samples, first, self._admit(rows))

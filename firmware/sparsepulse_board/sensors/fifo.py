@@ -111,12 +111,10 @@ class FifoSensor(Sensor):
         except OSError:
             self._go_missing(_NO_ANSWER)
             return
-        if rows:
-            self._deliver(stream, rows)
-        elif ticks.diff(self._level_us, self._heard_us) > _SILENCE_US:
-            self._go_missing("it answers but does not measure; check its power")
-
-    def _deliver(self, stream: "Stream", rows: int) -> None:
+        if not rows:
+            if ticks.diff(self._level_us, self._heard_us) > _SILENCE_US:
+                self._go_missing("it answers but does not measure; check its power")
+            return
         # The newest row came after the last look at the FIFO, and less than a period ago.
         period = self._period_us
         self.doubt_us = min(ticks.diff(self._level_us, self._previous_level_us), period) // 2
