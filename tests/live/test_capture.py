@@ -1,6 +1,7 @@
 """What `capture` shows and stores, with the real firmware in virtual time."""
 
 import gc
+import io
 import os
 import re
 import threading
@@ -282,3 +283,14 @@ def test_connect_raises_a_failure_after_the_blocks_that_came_before(rig, caplog)
         starts.extend(block.start for block in board)
     assert starts == list(range(0, 300, 50))
     assert "reconnecting" in caplog.text
+
+
+def test_a_closed_standard_error_does_not_end_the_recording(rig, capture, path, monkeypatch):
+    class Closed(io.StringIO):
+        def write(self, _):
+            raise BrokenPipeError
+
+    monkeypatch.setattr("sys.stderr", Closed())
+    assert capture(12).status == 0
+    stream = sparsepulse.decode(path).streams[0]
+    assert stream.received / stream.rate_hz == pytest.approx(12, abs=0.5)

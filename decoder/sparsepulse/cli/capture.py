@@ -1,7 +1,6 @@
 """`sparsepulse capture`."""
 
 import signal
-import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
@@ -55,9 +54,9 @@ def capture(
                 live_output.begin()
             greeting = running.session.conversation.greeting
             board = greeting.describe() if greeting else "the board"
-            print(f"Recording {board} at {link.name}. Ctrl-C stops.", file=sys.stderr)
+            display.say(f"Recording {board} at {link.name}. Ctrl-C stops.")
             display.follow()
     status = display.show_news()
     print(*status_lines(status), f"Saved {output} ({output.stat().st_size:,} bytes).", sep="\n")
     for line in loss_lines(status):
-        print(line, file=sys.stderr)
+        display.say(line)

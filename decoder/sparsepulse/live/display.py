@@ -1,7 +1,10 @@
 """A capture's figures as text: redrawn in place on a terminal, and now and then in a log."""
 
 import math
+import sys
 import time
+from contextlib import suppress
+from typing import TextIO, cast
 
 from rich.console import Console
 from rich.live import Live
@@ -68,12 +71,31 @@ def _stream_line(stream: StreamProgress, width: int) -> str:
     return "  ".join([line, *stream.warnings])
 
 
+class _Unfailing:
+    """A text stream that ignores a closed pipe or a full disk, which must not end a recording."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> None:
+        with suppress(OSError):
+            self._stream.write(text)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._stream, name)
+
+
 class Display:
     """Writes to standard error. The remedy for a warning is given the first time."""
 
     def __init__(self, capture: Capture) -> None:
         self._capture = capture
-        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+        stderr = cast(TextIO, _Unfailing(sys.stderr))
+        self._console = Console(file=stderr, markup=False, highlight=False, emoji=False)
         self._advised: set[str] = set()
 
     def follow(self) -> None:
@@ -86,13 +108,13 @@ class Display:
                 if self._console.is_terminal:
                     live.update(Text(text), refresh=True)
                 elif time.monotonic() - began >= log_at:
-                    self._say(text)
+                    self.say(text)
                     log_at += min(log_at, _LONGEST_LOG_INTERVAL_S)
 
     def show_news(self) -> CaptureStatus:
         session, status = self._capture.session, self._capture.status()
         for notice in session.take_notices():
-            self._say(notice)
+            self.say(notice)
         greeting = session.conversation.greeting
         for sensor, problem in (greeting.problems() if greeting else {}).items():
             self._advise(f"{sensor}: sensor missing", problem)
@@ -105,7 +127,7 @@ class Display:
     def _advise(self, warning: str, remedy: str) -> None:
         if warning not in self._advised:
             self._advised.add(warning)
-            self._say(f"{warning}: {remedy}")
+            self.say(f"{warning}: {remedy}")
 
-    def _say(self, text: str) -> None:
+    def say(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
