@@ -9,6 +9,7 @@ import logging
 import os
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -39,7 +40,7 @@ class Board:
         self.close()
 
     def __iter__(self) -> Iterator[Block]:
-        for frame in self._backlog:
+        for frame in chain(self._backlog, [None]):  # notices may follow the last frame
             for notice in self._session.take_notices():
                 logging.getLogger("sparsepulse").warning("%s", notice)
             if frame:
