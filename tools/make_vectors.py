@@ -11,10 +11,12 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
+
 from sparsepulse.recording import records
 from sparsepulse.recording.frames import FrameReader
 from sparsepulse.recording.packets import unstuff
-from sparsepulse.recording.payload import read_payload
+from sparsepulse.recording.payload import read_payloads
 from sparsepulse.signals import Marker
 from sparsepulse_codec.descriptor import Column, Descriptor
 from sparsepulse_codec.encoder import Encoder
@@ -103,8 +105,8 @@ def _meaning(record: records.Record) -> Iterator[str]:
             yield f"{count} samples from index {first}, holes {[tuple(hole) for hole in holes]}"
             yield f"payload {payload.hex(' ')}"
             channels = len(description.channels)
-            for block in read_payload(payload, description.settings, channels, count):
-                yield f"block {json.dumps(asdict(block))}"
+            for block in read_payloads([payload], description.settings, channels, count)[0]:
+                yield f"block {json.dumps(asdict(block), default=np.ndarray.tolist)}"
         case _:
             fields = {name: getattr(record, name) for name in record.__slots__}
             fields.pop("description", None)

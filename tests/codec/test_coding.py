@@ -2,6 +2,7 @@
 
 import zlib
 from array import array
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import settings as trials
 from hypothesis import strategies as st
 
 from sparsepulse import decode
+from sparsepulse.recording import symbols
 from sparsepulse.recording.packets import unstuff
 from sparsepulse.recording.reconstruction import random_matrix
 from sparsepulse_codec import fields, layout, statistics
@@ -64,7 +66,10 @@ def test_every_measurement_lies_in_its_cell(settings, channels, quieter, seed):
     samples = full_scale(
         3 * settings.frame, channels, max(settings.bits - quieter % 20, 2), seed=seed
     )
-    (cells,) = decode(encoded(settings, samples))["s"].cells()
+    stream = decode(encoded(settings, samples))["s"]
+    (cells,) = stream.cells()
+    with mock.patch.object(symbols, "LEAST_IN_STEP", 1):
+        assert np.array_equal(next(stream.cells()).low, cells.low)
     sums = (samples.T.astype(np.int64) >> settings.drop).reshape(channels, -1, settings.k)
     windows = sums.sum(axis=2).reshape(channels, -1, settings.n) if settings.d else sums
     measured = (windows - cells.offset[..., None]) @ cells.matrix.T

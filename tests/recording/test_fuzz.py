@@ -4,12 +4,14 @@ import subprocess
 import sys
 from contextlib import suppress
 from functools import cache
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparsepulse import FormatError, decode, summary
+from sparsepulse.recording import symbols
 from sparsepulse.recording.packets import unstuff
 from sparsepulse_codec.fields import signed, text, varint
 from tests.recording.streams import Sender, frame
@@ -55,9 +57,9 @@ def read_whole(data):
 
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=500)
-@given(st.integers(0, 7), st.lists(EDITS, min_size=1, max_size=3))
-def test_mutated_frames_decode_or_are_refused(seed, edits):
-    with suppress(FormatError):
+@given(st.integers(0, 7), st.lists(EDITS, min_size=1, max_size=3), st.sampled_from([1, 64]))
+def test_mutated_frames_decode_or_are_refused(seed, edits, least_in_step):
+    with suppress(FormatError), mock.patch.object(symbols, "LEAST_IN_STEP", least_in_step):
         read_whole(mutated(seeds()[seed], edits))
 
 

@@ -12,7 +12,7 @@ import sparsepulse
 from sparsepulse.profiles import PROFILES
 from sparsepulse.recording import records
 from sparsepulse.recording.frames import FrameReader
-from sparsepulse.recording.payload import read_payload
+from sparsepulse.recording.payload import read_payloads
 from sparsepulse.recording.reconstruction import random_matrix, to_cells
 from tests.spec import minimal_reader
 from tools import make_vectors
@@ -67,8 +67,8 @@ def compare_data(frame, record):
     assert (frame.index, frame.count) == (record.first, record.count)
     assert (tuple(frame.holes), frame.payload) == (record.holes, record.payload)
     channels = len(frame.descriptor.channels)
-    blocks = read_payload(record.payload, record.description.settings, channels, record.count)
-    assert [vars(block) for block in frame.blocks] == [asdict(block) for block in blocks]
+    (blocks,) = read_payloads([record.payload], record.description.settings, channels, record.count)
+    np.testing.assert_equal([vars(block) for block in frame.blocks], list(map(asdict, blocks)))
     least, greatest = bounds(frame)
     cells = to_cells([record])
     assert np.array_equal(least - 0.5, cells.low.ravel())

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sparsepulse.recording.frames import FrameReader
-from sparsepulse.recording.payload import PayloadReader
 from sparsepulse.recording.records import Data
+from sparsepulse.recording.symbols import SymbolReader
 from sparsepulse.signals import Floats
 from tools.wavelet.encoder import GAINS, bands
 
@@ -16,7 +16,7 @@ def decode(data: bytes) -> Floats:
 
 def _samples(frame: Data) -> Floats:
     settings = frame.description.settings
-    reader = PayloadReader(frame.payload, settings)
+    reader = SymbolReader(frame.payload, settings.tables)
     step = reader.number(4)
     parts = []
     for gain, (at, stop) in zip(GAINS, bands(frame.count), strict=True):

@@ -3,20 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import chain
+from itertools import groupby
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsepulse.errors import UsageError
-from sparsepulse.recording.payload import Block, read_payload
+from sparsepulse.recording.payload import Block, read_payloads
 from sparsepulse.recording.records import Data
+from sparsepulse.recording.symbols import Ints
 from sparsepulse.signals import Floats
 from sparsepulse.solvers.cells import Cells, Estimate, Solver
 from sparsepulse_codec.matrix import row_columns
 from sparsepulse_codec.settings import Settings
-
-Ints = NDArray[np.int64]
 
 
 @lru_cache(maxsize=4)
@@ -112,17 +110,18 @@ def _blocks(frames: Sequence[Data]) -> list[list[Block]]:
     """Each channel's blocks."""
     description = frames[0].description
     rows: list[list[Block]] = [[] for _ in description.channels]
-    for frame in frames:
-        blocks = read_payload(frame.payload, description.settings, len(rows), frame.count)
-        each = len(blocks) // len(rows)
-        for channel, row in enumerate(rows):
-            row += blocks[channel * each : (channel + 1) * each]
+    for count, alike in groupby(frames, lambda frame: frame.count):
+        payloads = [frame.payload for frame in alike]
+        for blocks in read_payloads(payloads, description.settings, len(rows), count):
+            each = len(blocks) // len(rows)
+            for channel, row in enumerate(rows):
+                row += blocks[channel * each : (channel + 1) * each]
     return rows
 
 
 def _column(blocks: list[list[Block]], name: str) -> Ints:
-    values = chain.from_iterable(getattr(block, name) for row in blocks for block in row)
-    return np.fromiter(values, np.int64).reshape(len(blocks), -1)
+    values = [getattr(block, name) for row in blocks for block in row]
+    return np.concatenate(values).reshape(len(blocks), -1)
 
 
 def _sixteenths(levels: Ints, residuals: Ints, settings: Settings) -> tuple[Ints, Ints]:
