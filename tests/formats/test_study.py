@@ -60,6 +60,15 @@ def test_an_output_from_another_recording_is_neither_kept_nor_replaced(recording
     assert contents("out")["a.csv"].count(b"\n") == 1502
 
 
+def test_a_changed_model_is_another_solver(recordings, run):
+    model = (Path(__file__).parents[1] / "learned/fixtures/model.npz").read_bytes()
+    line = ("decode", "in", "-o", "out", "--jobs", 1, "--solver", "auto:model=own.npz")
+    Path("own.npz").write_bytes(model)
+    assert run(*line).out == "out: 3 decoded, 0 kept, 0 failed\n"
+    Path("own.npz").write_bytes(model + b"\0")
+    assert "came from another recording, solver or stream" in run(*line).err
+
+
 def test_recordings_of_one_name_keep_their_folders(recordings, tmp_path):
     def targets(inputs, kind="npy"):
         tasks = study.Study(inputs, tmp_path, kind).tasks

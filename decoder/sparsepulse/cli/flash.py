@@ -1,5 +1,6 @@
 """`sparsepulse flash`."""
 
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -104,12 +105,19 @@ def _print_sensors(setup: "Setup", flashed: "Flashed") -> None:
 
 def _print_next_step(setup: "Setup", flashed: "Flashed") -> None:
     if flashed.folder:
-        print(f"Start it there: cd {shlex.quote(str(flashed.folder))} && python main.py")
+        print(f"Start it there: cd {_quoted(str(flashed.folder))} && python main.py")
     elif flashed.port is None:
         print("Press the board's reset button to start it.")
-    where = f"--port {shlex.quote(flashed.port or 'PORT')}"
+    where = f"--port {_quoted(flashed.port or 'PORT')}"
     if flashed.ble_name:
-        where = f"--ble {shlex.quote(flashed.ble_name)}"
+        where = f"--ble {_quoted(flashed.ble_name)}"
     elif setup.link == "uart":
         where = f"--port ADAPTER --baud {setup.baud}"
     print(f"Record it: sparsepulse capture {where} -o run.pulse")
+
+
+def _quoted(word: str) -> str:
+    """For this system's shell. Windows' shells take no single quotes."""
+    if os.name != "nt" or shlex.quote(word) == word:
+        return shlex.quote(word)
+    return '"' + word.replace('"', '""') + '"'

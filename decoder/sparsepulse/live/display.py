@@ -16,7 +16,6 @@ from sparsepulse.live.tally import StreamProgress
 _REFRESH_S = 0.25
 _LOG_INTERVAL_S = 2.0
 _LONGEST_LOG_INTERVAL_S = 60.0
-_SURE = 0.5
 # By a word of the warning.
 _REMEDIES = {
     "lead-off": "an electrode has no contact: press it on, or replace it",
@@ -36,7 +35,9 @@ def status_lines(status: CaptureStatus) -> list[str]:
     if status.resets:
         parts.append(f"{status.resets:,} reset{'s' * (status.resets > 1)}")
     if not math.isnan(status.bpm):
-        doubt = "" if status.confidence >= _SURE else " (unsure)"
+        from sparsepulse.heart.rates import DOUBTFUL  # slow to import, but the tracker has by now
+
+        doubt = "" if status.confidence >= DOUBTFUL else " (unsure)"
         parts.append(f"heart rate {status.bpm:.0f} BPM{doubt}")
     return [*(_stream_line(stream, width) for stream in status.streams), "  ".join(parts)]
 

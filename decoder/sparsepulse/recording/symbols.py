@@ -1,4 +1,4 @@
-"""Reads a payload's numbers and ANS symbols (FORMAT.md, "Payload"). Raises ValueError if it can't."""
+"""Reads a payload's numbers and ANS symbols (FORMAT.md, "Payload"), or raises ValueError."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -170,7 +170,7 @@ class SymbolReader:
         return _CONTEXT * (gaussian_table - 4 * shift) + self._state, shift
 
     def _escaped(self, at: int, following: int) -> tuple[int, int, int]:
-        """What the table cannot say: the residual, the start of the next place, the shift's rise."""
+        """The residual, the start of the next place, and the shift's rise, which no table has."""
         symbol = self.number(3)
         slot = symbol + 15 if abs(symbol) <= 15 else tables.ESCAPE
         following = following % _CONTEXT ^ _FLIPPED * (symbol < 0)

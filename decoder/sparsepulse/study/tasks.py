@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from sparsepulse.errors import Error, OutputError
 from sparsepulse.formats.writers import export, plan
 from sparsepulse.recording import decode
+from sparsepulse.solvers.registry import find
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,15 @@ def perform(task: Task) -> Outcome:
     return Outcome(task, "failed", (why,))
 
 
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def _decode(task: Task) -> Outcome:
-    with task.source.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    recipe = json.dumps([digest, task.solver, task.stream])
+    model = getattr(find(task.solver), "keywords", {}).get("model")
+    digests = [_digest(Path(path)) for path in (task.source, model) if path]
+    recipe = json.dumps([*digests, task.solver, task.stream])
     ours = task.recipe == recipe
     if not task.force and ours and all(map(Path.exists, task.files)):
         return Outcome(task, "kept")
