@@ -10,6 +10,8 @@ COMPILE := $(BIN)/python -m compileall -q decoder shared
 demo: .venv/installed
 	$(BIN)/sparsepulse demo --out demo-output --force
 
+test: export OMP_NUM_THREADS = 1
+test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --quiet --numprocesses auto --dist worksteal
 
