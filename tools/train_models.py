@@ -1,6 +1,6 @@
 """Trains the shipped models on the MIT-BIH training records: python -m tools.train_models DATA
 
-It takes about half an hour on one core. Name parts after DATA to train only those. Seeds are fixed,
+`sparse` alone takes 24 minutes of one core. Name parts after DATA to train only those. Seeds are fixed,
 but another processor or torch rounds differently, and so gives weights as good but not the same.
 """
 
