@@ -1,7 +1,7 @@
 """Trains the shipped models on the MIT-BIH training records: python -m tools.train_models DATA
 
-`sparse` alone takes 24 minutes of one core. Name parts after DATA to train only those. Seeds are fixed,
-but another processor or torch rounds differently, and so gives weights as good but not the same.
+Name parts after DATA to train only those; `sparse` alone takes 24 minutes of one core. Seeds are
+fixed, but another processor or torch rounds differently, and gives weights as good but not equal.
 """
 
 import sys
