@@ -68,6 +68,20 @@ def test_the_throughput_is_shown(rig, capture, path):
     assert int(shown) == pytest.approx(8 * path.stat().st_size / 10, rel=0.4)
 
 
+def test_the_throughput_is_the_same_however_often_it_is_asked_for(make_rig, tmp_path):
+    def last_throughput(name, asked_at_s):
+        rig = make_rig()
+        running = Capture(rig, tmp_path / name, seconds=30)
+        assert running.status().bits_per_s == 0
+        for time_s in asked_at_s:
+            rig.at(time_s, running.status)
+        with running:
+            running.session.wait()
+        return running.status().bits_per_s
+
+    assert last_throughput("unwatched", ()) == last_throughput("watched", range(30)) > 0
+
+
 def test_loss_is_shown_as_it_happens_and_at_the_end(rig, path, capture):
     rig.during(3.2, 4.2, tamper=lambda frame: b"")
     running, seen = Capture(rig, path, seconds=8), []

@@ -3,7 +3,6 @@
 import math
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,7 +20,6 @@ from sparsepulse.solvers.registry import find
 if TYPE_CHECKING:
     from sparsepulse.heart.live import HeartTracker
 
-_THROUGHPUT_S = 20
 _CLOSING_FRAMES = 32  # enough for the last heart rate and warnings
 
 
@@ -53,7 +51,6 @@ class Capture:
         self._hum = HumWatch()
         self._heart: HeartTracker | None = None
         self._decoding = threading.Thread(target=self._decode, name="sparsepulse-live", daemon=True)
-        self._totals: deque[tuple[float, int]] = deque(maxlen=_THROUGHPUT_S)
 
     def listen(self, listener: Callable[[Block], None]) -> None:
         """Pass every block to `listener`, on the decoding thread. Call this before entering."""
@@ -61,7 +58,6 @@ class Capture:
 
     def __enter__(self) -> Self:
         self.session.start()
-        self._totals.append((time.monotonic(), self.session.received_bytes))
         self._decoding.start()
         return self
 
@@ -74,10 +70,7 @@ class Capture:
         self.session.wait()
 
     def status(self) -> CaptureStatus:
-        session, now = self.session, time.monotonic()
-        if now - self._totals[-1][0] >= 1:
-            self._totals.append((now, session.received_bytes))
-        since, before = self._totals[0]
+        session = self.session
         heart = self._heart if session.away_since is None else None
         streams = [tally.status() for tally in list(session.conversation.tallies.values())]
         return CaptureStatus(
@@ -86,7 +79,7 @@ class Capture:
                 for stream in streams
             ),
             is_connected=session.away_since is None,
-            bits_per_s=8 * (session.received_bytes - before) / max(now - since, 1),
+            bits_per_s=session.throughput.bits_per_s(time.monotonic()),
             damaged_frames=session.conversation.damaged_frames,
             bpm=heart.bpm if heart else math.nan,
             confidence=heart.confidence if heart else 0.0,

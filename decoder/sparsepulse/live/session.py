@@ -12,6 +12,7 @@ from sparsepulse.live.conversation import Conversation, Phase
 from sparsepulse.live.link import Link, LinkDown
 from sparsepulse.live.recorder import Recorder
 from sparsepulse.live.run import TimedFrame
+from sparsepulse.live.throughput import Throughput
 from sparsepulse.signals import Marker
 
 ANSWER_S = 20.0  # a board may be booting, or emulated at a fraction of its speed
@@ -93,7 +94,7 @@ class Session:
         self.conversation = Conversation(
             self._kept.extend, backlog.put if backlog else _ignore, self.notify, seconds
         )
-        self.received_bytes = 0
+        self.throughput = Throughput()
         self.away_since: float | None = None
         self._failure: BaseException | None = None
         self._stopping, self._begun, self._ended = (threading.Event() for _ in range(3))
@@ -181,11 +182,12 @@ class Session:
             self.link.write(words)
         data = self.link.read()
         now = time.monotonic()
-        self.received_bytes += len(data)
         try:
             conversation.hear(data, now)
         finally:
             self._save()
+        if conversation.run:
+            self.throughput.add(len(data), now)
         if conversation.phase is Phase.RUNNING:
             self.away_since = None
             self._begun.set()
