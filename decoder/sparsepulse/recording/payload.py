@@ -94,7 +94,8 @@ def _levels(residuals: Ints, headers: Sequence[_Header], order: int) -> Ints:
     for row, header in zip(rises, headers, strict=True):
         if header.weight:
             row[:] = list(_with_leads(row.tolist(), header.weight))
-    levels = (rises.cumsum(axis=1) if order else rises) + [[header.base] for header in headers]
+    levels = rises.cumsum(axis=1) if order else rises
+    levels += np.array([[header.base] for header in headers], np.int64)
     if levels.max() >= _LEVEL_BOUND or levels.min() < -_LEVEL_BOUND:
         raise ValueError("a level out of range")
     return levels
