@@ -38,15 +38,20 @@ from array import array
 from sparsepulse_board import ports, ticks
 from sparsepulse_codec.descriptor import unpack
 from sparsepulse_codec.encoder import Encoder
+def push_all(encoder, samples, rows):
+    encoder.push(samples, 0, rows % 54)
+    for first in range(rows % 54, rows, 54):
+        encoder.push(samples, first, 17)
+        encoder.push(samples, first + 17, 19)
+        encoder.push(samples, first + 36, 18)
 port, samples, took = ports.detect(), array("i", {samples!r}), []
 for packed, rows in {cases!r}:
     encoder = Encoder(unpack(packed)[0], 0, lambda frame, size: None)
     encoder.start()
-    first = began = ended = 0
+    began = ended = 0
     getattr(micropython, "heap_lock", int)()  # or MicroPython's calls would search the heap
     began = port.now_us()
-    for first in range(0, rows, 18):
-        encoder.push(samples, first, min(18, rows - first))
+    push_all(encoder, samples, rows)
     ended = port.now_us()
     getattr(micropython, "heap_unlock", int)()
     took.append(ticks.diff(ended, began))

@@ -95,7 +95,9 @@ class Encoder:
         """
         frame = self._settings.frame
         while count:
-            taken = min(count, frame - self._offset)
+            taken = frame - self._offset
+            if count < taken:  # `min` would cost two look-ups and a call
+                taken = count
             stop = first + taken
             self._runner.run(
                 kernels.add_samples, first, stop, samples, self._lifts, self._sums, self._channels

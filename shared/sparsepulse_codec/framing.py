@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def _crc_table() -> "array[int]":
-    """Low and high halves of the CRC-32 table (reflected polynomial 0xEDB88320)."""
+    """The low halves, then the high ones, of the CRC-32 table (reflected polynomial 0xEDB88320)."""
     table = array("H", bytes(1024))
     for byte in range(256):
         low, high = byte, 0
@@ -18,8 +18,8 @@ def _crc_table() -> "array[int]":
             odd = low & 1
             low = (low >> 1 | (high & 1) << 15) ^ 0x8320 * odd
             high = high >> 1 ^ 0xEDB8 * odd
-        table[2 * byte] = low
-        table[2 * byte + 1] = high
+        table[byte] = low
+        table[byte + 256] = high
     return table
 
 

@@ -71,6 +71,9 @@ def add_samples(at: int, stop: int, samples: ptr32, regs: ptr32, lifts: ptr32, s
     drop = regs[DROP]
     ready_bits = 0 if drop else bits  # a sample within these needs no more work
     ungrouped = k == 1
+    fill = regs[GROUP_FILL]
+    pair = channels << 1
+    paired = (stop - at - fill >> 1) * pair
     first = at * channels
     last = stop * channels
     channel = channels
@@ -79,10 +82,29 @@ def add_samples(at: int, stop: int, samples: ptr32, regs: ptr32, lifts: ptr32, s
         channel -= 1
         lift = lifts[channel] - LIFT
         to = channel * regs[STRIDE] + regs[GROUP]
-        left = k - regs[GROUP_FILL]
-        total = sums[to] if regs[GROUP_FILL] else 0  # below 2**24
+        left = k - fill
+        total = sums[to] if fill else 0  # below 2**24
         at = first + channel
         stop = last + channel
+        if k == 2:  # the usual sum, in fewer steps, for as long as its samples are ready
+            if fill:
+                sample = samples[at] + lift
+                if not sample >> ready_bits:
+                    sums[to] = sample + total
+                    to += 1
+                    at += channels
+                    left = 2
+            if left == 2:
+                end = at + paired
+                while at - end:
+                    total = samples[at] + lift
+                    sample = samples[at + channels] + lift
+                    if (sample | total) >> ready_bits:
+                        break
+                    sums[to] = sample + total
+                    to += 1
+                    at += pair
+                total = 0
         while at - stop:
             sample = samples[at] + lift
             at += channels
@@ -132,13 +154,18 @@ def sense(at: int, stop: int, window: ptr32, regs: ptr32, index: ptr16, out: ptr
 def add_up(at: int, stop: int, values: ptr32, regs: ptr32, _table: object, _out: object) -> None:
     """The sum of up to 2**16 values below 2**25, as A * 4096 + B."""
     low: int
-    low = regs[B]
-    while at - stop:
+    low = regs[B]  # below 2**29
+    while (at - stop) & 3:
         low += values[at]
         at += 1
+    while True:
         if low >> 28:
             regs[A] += low >> 12
             low &= 4095
+        if not at - stop:
+            break
+        low += values[at] + values[at + 1] + values[at + 2] + values[at + 3]
+        at += 4
     regs[B] = low
 
 
@@ -335,11 +362,14 @@ def model(at: int, stop: int, values: ptr32, regs: ptr32, entries: ptr32, out: p
                 q >>= shift
             else:
                 calm = _HOT_CONTEXT - 1
-        q *= sign
-        if q >> 31:
-            sign = 0 - sign
-        q += 15
-        entry = entries[(context << 4) + 31] if q >> 5 else entries[(context << 4) + q]
+        if q:
+            q *= sign
+            if q >> 31:
+                sign = 0 - sign
+            q += 15
+            entry = entries[(context << 4) + (31 if q >> 5 else q)]
+        else:
+            entry = entries[(context << 4) + 15]
         values[at] = entry
         at += 1
         context = entry & 62
@@ -402,9 +432,9 @@ def stuff(at: int, stop: int, buffer: ptr8, regs: ptr32, crc_table: ptr16, _out:
     while at - stop:
         byte = buffer[at]
         at += 1
-        row = ((low ^ byte) & 255) << 1
+        row = (low ^ byte) & 255
         low = ((high & 255) << 8 | low >> 8) ^ crc_table[row]
-        high = high >> 8 ^ crc_table[row + 1]
+        high = high >> 8 ^ crc_table[row + 256]
         if byte:
             buffer[to] = byte
             to += 1

@@ -19,18 +19,21 @@ from sparsepulse_codec.descriptor import Column, Descriptor
 from sparsepulse_codec.encoder import Encoder
 from sparsepulse_codec.framing import FrameWriter
 from sparsepulse_codec.frequencies import SETS
+from sparsepulse_codec.runner import Runner
 from sparsepulse_codec.settings import Settings
 from tests.signals import beats, full_scale
 
 
-def encoded(settings, samples, zero=0):
+def encoded(settings, samples, zero=0, rows_a_push=1 << 20):
     out = bytearray()
     columns = [Column("x", zero)] * samples.shape[1]
     encoder = Encoder(
         Descriptor("s", (100, 1), columns, settings), 0, lambda b, n: out.extend(b[:n])
     )
     encoder.start()
-    encoder.push(array("i", samples.ravel().tolist()), 0, len(samples))
+    counts = array("i", samples.ravel().tolist())
+    for first in range(0, len(samples), rows_a_push):
+        encoder.push(counts, first, min(rows_a_push, len(samples) - first))
     encoder.finish()
     return bytes(out)
 
@@ -95,6 +98,23 @@ def test_samples_beyond_the_range_are_clipped_not_wrapped():
         Settings(bits=8), np.array([[-5000], [871], [872], [1127], [1128], [10**6]]), 1000
     )
     assert decode(data).samples.ravel().tolist() == [872, 872, 872, 1127, 1127, 1127]
+
+
+@pytest.mark.parametrize("rows_a_push", [1, 2, 7, 18])
+@pytest.mark.parametrize("k", [1, 2, 3])
+def test_sums_are_right_however_pushes_and_clipped_samples_fall(k, rows_a_push):
+    samples = np.random.default_rng(k).integers(-150, 150, (240, 2))
+    data = encoded(Settings(bits=8, k=k, frame=60), samples, rows_a_push=rows_a_push)
+    (cells,) = decode(data)["s"].cells()
+    sums = samples.clip(-128, 127).T.reshape(2, -1, k).sum(axis=2)
+    assert np.array_equal(cells.middle().reshape(2, -1), sums)
+
+
+@pytest.mark.parametrize("count", [1, 3, 4, 5, 7, 1023, 1 << 16])
+def test_the_mean_of_the_largest_values_is_exact(count):
+    values = (1 << 25) - np.random.default_rng(count).integers(1, 1000, count + 1)
+    mean = statistics.mean(Runner(), array("i", values.tolist()), 1, count + 1)
+    assert mean == (values[1:].sum() + count // 2) // count
 
 
 @pytest.mark.parametrize("size", [1, 16, 1000])
