@@ -179,15 +179,14 @@ def energy(at: int, stop: int, values: ptr32, regs: ptr32, _table: object, _out:
     scale = regs[B]
     centre = regs[C]
     margin = regs[D]
+    opposite = 0 - margin
     follow = regs[E]
     while at - stop:
         distance = values[at] - centre
         at += 1
         if follow:
             centre += distance
-        if distance >> 31:
-            distance = 0 - distance
-        distance = (distance - margin) >> scale
+        distance = (opposite - distance if distance >> 31 else distance - margin) >> scale
         if distance >> 7:
             if distance >> 31:
                 continue
@@ -362,14 +361,17 @@ def model(at: int, stop: int, values: ptr32, regs: ptr32, entries: ptr32, out: p
                 q >>= shift
             else:
                 calm = _HOT_CONTEXT - 1
-        if q:
-            q *= sign
-            if q >> 31:
-                sign = 0 - sign
-            q += 15
-            entry = entries[(context << 4) + (31 if q >> 5 else q)]
-        else:
+        if not q:  # the commonest residual has no sign, and is in every table
             entry = entries[(context << 4) + 15]
+            values[at] = entry
+            at += 1
+            context = entry & 62
+            continue
+        q *= sign
+        if q >> 31:
+            sign = 0 - sign
+        q += 15
+        entry = entries[(context << 4) + 31] if q >> 5 else entries[(context << 4) + q]
         values[at] = entry
         at += 1
         context = entry & 62
