@@ -68,6 +68,7 @@ def main() -> None:
         sys.stdout.flush()
     except OSError:  # already reported; Python would try once more as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # spares a last search for cycles
     sys.exit(status)
 
 

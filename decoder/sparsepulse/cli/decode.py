@@ -14,6 +14,8 @@ from sparsepulse.errors import Error, UsageError
 if TYPE_CHECKING:
     from sparsepulse.study import Study
 
+_HEAP_PIECE_BYTES = 25 << 20  # under the size from which `main` has glibc map a block apart
+
 
 class Format(StrEnum):
     npy = "npy"
@@ -80,10 +82,19 @@ def _decode_one(source: Path, out: Path, solver: str, stream: str | None, force:
     from sparsepulse import recording
     from sparsepulse.formats import export
 
+    _prepare_heap()
     opened = recording.decode(source, solver)
     done = export(opened, out, stream=stream, force=force)
     warn(f"{source.name}: {line}" for line in (*opened.losses, *done.notes))
     say([f"Wrote {', '.join(map(str, done.files))}"])
+
+
+def _prepare_heap() -> None:
+    """NumPy asks Linux for huge pages under a large array, and the heap keeps them once that is
+    freed. That spares the solver's many arrays ten thousand page faults."""
+    import numpy as np
+
+    _ = [np.empty(_HEAP_PIECE_BYTES, np.uint8) for _ in range(2)]
 
 
 def _decode_study(study: "Study", folder: Path, jobs: int | None, scheduler: str | None) -> None:

@@ -135,13 +135,14 @@ class SymbolReader:
         residuals, shifts, fronts = np.empty((3, count, len(readers)), np.int64)
         for index in range(count):
             change = np.maximum(trends[at], -shift)
-            at = np.where(change, _SHIFTED + (at & _CONTEXT - 1), at)
+            if len(moved := change.nonzero()[0]):
+                at[moved] = _SHIFTED + (at[moved] & _CONTEXT - 1)
             shifts[index] = shift = shift + change
             fronts[index] = front
             front += shift
             back -= widths[at]
             residuals[index], starts = symbols[at], following[at]
-            for lane in np.flatnonzero(residuals[index] == _ESCAPE).tolist():
+            for lane in (residuals[index] == _ESCAPE).nonzero()[0].tolist():
                 reader = readers[lane]
                 reader._front = int(front[lane] - origins[lane])
                 escaped = reader._escaped(int(at[lane]), int(starts[lane]))

@@ -15,6 +15,7 @@ _ALIGNING_NEIGHBOURS = (150, 50)
 _POOL_BEATS = 512
 """Look-alikes are sought among this many consecutive beats at most."""
 _CACHED_ROWS = 32
+_QUARTIC_TAPS = np.linalg.inv(np.vander(np.arange(-2, 3)))
 
 
 def without_baseline(samples: Array, rate_hz: float) -> Array:
@@ -123,18 +124,22 @@ def _neighbours(patches: Array, count: int) -> Array:
     if len(patches) < 3:
         return np.eye(len(patches), dtype=np.float32)
     centred = patches - patches.mean(axis=1, keepdims=True)
-    energy = np.vecdot(centred, centred)
-    distance = np.maximum(energy[:, None] + energy - (2 * centred) @ centred.T, 0)
+    energy = np.vecdot(centred, centred)[:, None]
+    ones = np.ones_like(energy)
+    distance = np.hstack([-2 * centred, energy, ones]) @ np.hstack([centred, ones, energy]).T
+    np.abs(distance, out=distance)  # rounding may take a zero either way
     np.fill_diagonal(distance, np.inf)
     rank = min(count, len(patches) - 2)
     horizon = 1.05 * np.partition(distance, rank, axis=1)[:, rank, None] + 1e-6 * energy.mean()
-    weights = np.maximum(horizon + 1e-20 - distance, 0)
-    return weights / weights.sum(axis=1, keepdims=True)
+    weights = np.subtract(horizon + 1e-20, distance, out=distance)
+    weights.clip(0, np.inf, out=weights)
+    weights *= 1 / (weights @ ones)
+    return weights
 
 
 def _shifted(rows: Array, fractions: Array) -> Array:
     """Each row read `fractions` of a sample later, by a quartic, less two samples at each end."""
-    taps = np.vander(fractions, 5) @ np.linalg.inv(np.vander(np.arange(-2, 3)))
+    taps = np.vander(fractions, 5) @ _QUARTIC_TAPS
     windows = sliding_window_view(rows, rows.shape[1] - 4, axis=1)
     taps, shifted = taps.astype(np.float32)[:, None], np.empty_like(windows[:, :1], order="C")
     for start in range(0, len(rows), _CACHED_ROWS):

@@ -164,4 +164,6 @@ def _beat_features(draft: Draft, view: View, deviation: Array) -> list[Array | f
 
 def _squashed(ratio: Array) -> Array:
     """Linear near zero and logarithmic beyond."""
-    return np.copysign(np.log(1 + np.abs(ratio)), ratio)
+    size = np.abs(ratio)
+    size += 1
+    return np.copysign(np.log(size, out=size), ratio, out=size)

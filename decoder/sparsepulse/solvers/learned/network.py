@@ -36,11 +36,13 @@ class Network:
 
     def _forward(self, features: Array) -> Array:
         weights = self.weights
-        inputs = np.concatenate([features[:, at :: self.group] for at in range(self.group)])
-        width, length = len(weights["first"]), inputs.shape[1]
-        taps = np.ones((3 * width + 1, length), np.float32)
+        width, length = len(weights["first"]), features.shape[1] // self.group
+        ones = np.ones((1, length), np.float32)  # what the biases meet
+        inputs = [features[:, at :: self.group] for at in range(self.group)]
+        taps = np.empty((3 * width + 1, length), np.float32)
+        taps[-1] = ones
         earlier, state, later = taps[:-1].reshape(3, width, length)
-        state[:] = _affine(weights["first"], inputs)
+        np.matmul(weights["first"], np.concatenate([*inputs, ones]), out=state)
         for layer, gap in enumerate(self.dilations):
             earlier[:, :gap] = later[:, -gap:] = 0
             earlier[:, gap:] = state[:, :-gap]
@@ -48,12 +50,9 @@ class Network:
             values, gates = (weights[f"mix{layer}"] @ taps).reshape(2, width, length)
             values *= gates.clip(0, GATE_LIMIT, out=gates)
             state += weights[f"out{layer}"] @ values
-        outputs = _affine(weights["last"], state).reshape(self.group, -1, length)
+        later[0] = ones
+        outputs = (weights["last"] @ taps[width : 2 * width + 1]).reshape(self.group, -1, length)
         return np.stack(list(outputs), axis=2).reshape(outputs.shape[1], -1)
-
-
-def _affine(matrix: Array, columns: Array) -> Array:
-    return matrix[:, :-1] @ columns + matrix[:, -1:]
 
 
 def weight_shapes(

@@ -26,17 +26,19 @@ def truncated_moments(mean: Array, variance: Array, low: Array, high: Array) -> 
     spare = _REACH**2 / (np.sqrt(mode * mode + _REACH**2) + np.abs(mode))
     start, stop = np.maximum(start - mode, -spare), np.minimum(stop - mode, spare)
     pitch = (stop - start) / _NODES
-    total, first, second = np.zeros((3, *pitch.shape), pitch.dtype)
-    for node in range(_NODES):
-        beyond = start + (node + 0.5) * pitch
-        density = np.exp(beyond * (-0.5 * beyond - mode))
+    # From node to node a normal density changes by a ratio, and the ratio by a constant.
+    ratio, decay = np.exp(-pitch * (start + pitch + mode)), np.exp(-pitch * pitch)
+    density = np.ones_like(pitch)
+    total, once, twice = np.zeros((3, *pitch.shape), pitch.dtype)
+    for _ in range(_NODES):
         total += density
-        density *= beyond
-        first += density
-        second += density * beyond
-    first /= total
-    spread = np.maximum(second / total - first * first, 0) + pitch * pitch / 12
-    return mean + deviation * (mode + first), variance * spread
+        once += total  # weighs each node by j, its count from the last
+        twice += once  # and by j (j + 1) / 2
+        density *= ratio
+        ratio *= decay
+    back = once / total
+    spread = pitch * pitch * (np.maximum(2 * twice / total - back * (back + 1), 0) + 1 / 12)
+    return mean + deviation * (mode + start + (_NODES + 0.5 - back) * pitch), variance * spread
 
 
 def moving_mean(values: Array, reach: int) -> Array:
