@@ -34,7 +34,9 @@ def _columns(table_set: int) -> Ints:
         frequencies = tables.slot_frequencies(row)
         following = np.array([tables.next_context(table_set, context, slot) for slot in range(32)])
         slots = np.array(tables.spread(frequencies))
-        ranks = np.take(frequencies, slots) + np.tril(slots[:, None] == slots, -1).sum(axis=1)
+        before = np.cumsum(frequencies) - frequencies
+        alike_before = slots.argsort(kind="stable").argsort() - before[slots]
+        ranks = np.take(frequencies, slots) + alike_before
         bits = 9 - np.frexp(ranks)[1]
         symbols = slots - 15
         start = _CONTEXT * following[slots] + (ranks << bits) - 256 + _FLIPPED * (symbols < 0)

@@ -12,8 +12,8 @@ from sparsepulse.solvers.smooth.numerics import Array, moving_mean
 _BEFORE_S, _AFTER_S = 0.36, 0.56
 _REFRACTORY_S = 0.22
 _ALIGNING_NEIGHBOURS = (150, 50)
-_POOL_BEATS = 512
-"""Look-alikes are sought among this many consecutive beats at most."""
+_POOL_BEATS = 288
+"""Look-alikes are sought among this many consecutive beats at most. More only cost time."""
 _CACHED_ROWS = 32
 _QUARTIC_TAPS = np.linalg.inv(np.vander(np.arange(-2, 3)))
 
