@@ -84,6 +84,7 @@ class Accelerometer {
   }
 }
 
+const TX_EMPTY = 1 << 4;
 const accelerometer = new Accelerometer();
 for (const i2c of rp2040.i2c) {
   let pointer, complete;
@@ -102,6 +103,12 @@ for (const i2c of rp2040.i2c) {
     else accelerometer.write(pointer++, byte);
     expectsPointer = false;
     transfer(() => i2c.completeWrite(true));
+  };
+  // A refusal empties the FIFO, but rp2040js 1.4.3 does not say so, and the SDK would time out.
+  const abort = i2c.abort.bind(i2c);
+  i2c.abort = (reason) => {
+    abort(reason);
+    i2c.setInterrupts(TX_EMPTY);
   };
   i2c.onReadByte = () => transfer(() => i2c.completeRead(accelerometer.read(pointer++)));
 }
