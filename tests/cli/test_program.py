@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sparsepulse
-from sparsepulse.boards.process import has_micropython
+from sparsepulse.boards.unix_port import micropython_command
 from sparsepulse.cli.app import COMMANDS
 from sparsepulse.live.simulator import example_ecg, virtual_board
 
@@ -46,7 +46,7 @@ def test_help_lists_every_command_and_imports_nothing_heavy():
 def test_the_demo_records_just_what_the_desktop_encodes(run, tmp_path):
     result = run("demo", "--out", "here")
     assert (result.status, result.err) == (0, "")
-    assert ("MicroPython with viper" if has_micropython() else "CPython") in result.out
+    assert ("MicroPython with viper" if micropython_command() else "CPython") in result.out
     assert "synthetic" in result.out
     captured = sparsepulse.decode(tmp_path / "here/demo.pulse", "smooth")["ecg"]
     encoded = sparsepulse.decode(sparsepulse.encode(example_ecg()), "smooth")

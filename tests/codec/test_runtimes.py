@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 from sparsepulse import decode, profiles
-from sparsepulse.boards.process import has_micropython
+from sparsepulse.boards.unix_port import micropython_command
 from sparsepulse_codec import kernels
 from sparsepulse_codec.descriptor import Column, Descriptor
 from tests.signals import beats, full_scale
@@ -14,7 +14,7 @@ from tools.runtimes import job
 from tools.runtimes.core import on_core
 from tools.runtimes.interpreters import Job, run_jobs
 
-needs_unix = pytest.mark.skipif(not has_micropython(), reason="no MicroPython for this host")
+needs_unix = pytest.mark.skipif(not micropython_command(), reason="no MicroPython for this host")
 
 CODINGS = [(name, None, {}) for name in profiles.PROFILES] + [
     ("ecg", "random", {}),

@@ -2,14 +2,14 @@
 
 import signal
 import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 import sparsepulse
 from sparsepulse.boards.bundle import Build, bundle
-from sparsepulse.boards.process import FirmwareProcess, has_micropython
+from sparsepulse.boards.process import FirmwareProcess
+from sparsepulse.boards.unix_port import micropython_command
 from sparsepulse.encoding import describe
 from sparsepulse.recording.frames import FrameReader
 from sparsepulse.recording.records import End
@@ -19,7 +19,7 @@ from sparsepulse_codec.settings import Settings
 from tools.soak_week import soak
 from tools.virtual_board.rig import configuration, messages
 
-needs_unix = pytest.mark.skipif(not has_micropython(), reason="no MicroPython for this host")
+needs_unix = pytest.mark.skipif(not micropython_command(), reason="no MicroPython for this host")
 both_hosts = pytest.mark.parametrize("micropython", [pytest.param(True, marks=needs_unix), False])
 
 
@@ -58,7 +58,7 @@ def test_ctrl_c_ends_a_board_whose_host_has_stopped_reading(tmp_path):
     for name, content in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_bytes(content)
-    command = [sys.executable, "-m", "micropython_unix", "main.py"]
+    command = [*micropython_command(), "main.py"]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, cwd=tmp_path, bufsize=0, **pipes) as board:
         board.stdin.write(commands.build(commands.START, 1))

@@ -3,13 +3,12 @@
 import hashlib
 import hmac
 import subprocess
-import sys
 
 import pytest
 
 from sparsepulse.boards.bundle import Build, bundle
-from sparsepulse.boards.process import has_micropython
 from sparsepulse.boards.storage import Folder
+from sparsepulse.boards.unix_port import micropython_command
 from sparsepulse_codec import ble
 from tools.virtual_board.rig import configuration
 
@@ -40,12 +39,12 @@ print(ble_radio.advertisement("sp-12345")[0].hex())
 """
 
 
-@pytest.mark.skipif(not has_micropython(), reason="no MicroPython build for this computer")
+@pytest.mark.skipif(not micropython_command(), reason="no MicroPython build for this computer")
 def test_handshake_packets_and_a_resend(tmp_path):
     config = configuration("ecg") | {"link": {"kind": "ble"}}
     for name, data in bundle(Build("circuitpython"), config).items():
         Folder(tmp_path).write(name, data)
-    command = [sys.executable, "-m", "micropython_unix", "-c", _SCRIPT]
+    command = [*micropython_command(), "-c", _SCRIPT]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     answer, obeyed, digest, challenge, verdict, *packets, advertisement = map(
         bytes.fromhex, printed.stdout.split()

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import sparsepulse
-from sparsepulse.boards.process import has_micropython
+from sparsepulse.boards.unix_port import micropython_command
 from sparsepulse.encoding import describe_signal
 from sparsepulse.live.capture import record
 from sparsepulse.live.link import LinkDown
@@ -66,7 +66,7 @@ class Cable:
 
 
 @posix_only
-@pytest.mark.parametrize("micropython", sorted({False, has_micropython()}))
+@pytest.mark.parametrize("micropython", sorted({False, bool(micropython_command())}))
 def test_all_256_byte_values_cross_a_terminal_line(path, micropython):
     rows = NOISE[:4000].copy()
     rows[1000:1234] = MISSING

@@ -4,10 +4,11 @@ The emulator has no CIRCUITPY drive to copy to, and copying through its prompt i
 """
 
 import subprocess
-import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
+
+from sparsepulse.boards.unix_port import micropython_command
 
 # Unix MicroPython has the boards' own drivers: littlefs, and CircuitPython's FAT.
 _FORMAT_AND_COPY = """
@@ -42,7 +43,7 @@ sys.stdout.buffer.write(image)
 
 def make_drive(files: Mapping[str, bytes], *, fat: bool) -> bytes:
     """The end of a Pico's flash, holding these files: FAT for CircuitPython, or else littlefs."""
-    micropython = [sys.executable, "-m", "micropython_unix"]
+    micropython = micropython_command()
     command = [*micropython, "-X", "heapsize=8M", "-c", _FORMAT_AND_COPY, "fat" if fat else "lfs"]
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():

@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 import tempfile
 from array import array
 from collections.abc import Sequence
@@ -11,9 +10,10 @@ from typing import NamedTuple
 
 import sparsepulse_codec
 from sparsepulse import viper
+from sparsepulse.boards.unix_port import micropython_command
 from tools.runtimes import node_command
 
-_UNIX = [sys.executable, "-m", "micropython_unix", "-X", "heapsize=64M", "main.py"]
+_UNIX = [*micropython_command(), "-X", "heapsize=64M", "main.py"]
 COMMANDS = {"plain": _UNIX, "viper": _UNIX, "32-bit": [*node_command("micropython.mjs"), "."]}
 
 

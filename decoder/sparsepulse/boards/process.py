@@ -7,22 +7,17 @@ import tempfile
 import threading
 from collections.abc import Mapping
 from contextlib import suppress
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from sparsepulse.boards import greeting
 from sparsepulse.boards.bundle import Build, bundle
+from sparsepulse.boards.unix_port import micropython_command
 from sparsepulse.errors import BoardError
 
-_MICROPYTHON = "micropython_unix"
 _HEAP = "heapsize=256M"  # room for the largest frames; untouched pages cost nothing
 _START_S = 60
 _STDIO = {"kind": "stdio"}
-
-
-def has_micropython() -> bool:
-    return find_spec(_MICROPYTHON) is not None
 
 
 class FirmwareProcess:
@@ -31,6 +26,11 @@ class FirmwareProcess:
     def __init__(
         self, config: dict[str, Any], files: Mapping[str, bytes], *, micropython: bool
     ) -> None:
+        interpreter = [sys.executable]
+        if micropython:
+            if not (command := micropython_command()):
+                raise BoardError("no MicroPython runs here: put version 1.28 or later on PATH")
+            interpreter = [*command, "-X", _HEAP]
         build = Build("micropython", viper=True) if micropython else Build("blinka")
         self.runtime = f"{'MicroPython' if micropython else 'CPython'} with {build.kernels} kernels"
         self._temporary = tempfile.TemporaryDirectory(
@@ -38,14 +38,13 @@ class FirmwareProcess:
         )
         folder = Path(self._temporary.name)
         self._errors = folder / "errors.txt"
-        options = ("-m", _MICROPYTHON, "-X", _HEAP) if micropython else ()
         try:
             for path, data in {**bundle(build, config | {"link": _STDIO}), **files}.items():
                 (folder / path).parent.mkdir(parents=True, exist_ok=True)
                 (folder / path).write_bytes(data)
             with self._errors.open("wb") as errors:
                 self._child = subprocess.Popen(
-                    [sys.executable, *options, build.programs[0]],
+                    [*interpreter, build.programs[0]],
                     bufsize=0,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,

@@ -11,7 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from sparsepulse.boards.process import FirmwareProcess, has_micropython
+from sparsepulse.boards.process import FirmwareProcess
+from sparsepulse.boards.unix_port import micropython_command
 from sparsepulse.encoding import describe_signal
 from sparsepulse.errors import BoardError, InputError, UsageError
 from sparsepulse.signals import MISSING, Channel, Signal
@@ -132,7 +133,7 @@ def virtual_board(
             f"cannot listen on port {tcp_port} ({error.strerror}): choose another --tcp-port"
         ) from error
     try:
-        use_micropython = has_micropython() if micropython is None else micropython
+        use_micropython = bool(micropython_command()) if micropython is None else micropython
         return VirtualBoard(server, FirmwareProcess(config, files, micropython=use_micropython))
     except BaseException:
         server.close()
