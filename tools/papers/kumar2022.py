@@ -17,7 +17,7 @@ from tools.papers.trials import print_titled
 N = 256
 MOST_PRD = 9.0
 CSNET_M = 51
-CSNET_MINUTES = 60
+CSNET_MINUTES = 11
 
 # The share of measurements saved (PMS), that of bits saved (PSS), and PRD; all in per cent.
 TABLE_IV = {
