@@ -9,6 +9,7 @@ import json
 import os
 import socket
 import threading
+import time
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -37,6 +38,7 @@ class FakeBoard:
         self.chips = [Adxl345()]
         self.store = lambda data: data  # what a write leaves in the file
         self.crash = b""
+        self.leave_s = 0  # the time that it takes to leave the raw REPL
         self.mode, self.starts, self.firmware = "program", 0, None
         self._server = socket.create_server(("127.0.0.1", 0))
         self._server.settimeout(0.01)
@@ -98,6 +100,7 @@ class FakeBoard:
                 self.mode, self._names = "raw", {}
                 return _RAW
             case "raw", 2:
+                time.sleep(self.leave_s)
                 self.mode = "friendly"
                 return b"\r\n>>> "
             case "raw", 4:

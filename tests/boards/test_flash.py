@@ -2,7 +2,6 @@
 
 import os
 import shlex
-import time
 
 import numpy as np
 import pytest
@@ -141,9 +140,13 @@ def test_firmware_that_crashes_as_it_starts_is_reported(flash, board):
 def test_a_refused_board_is_untouched_and_restarted(flash, board, change, words, status, phrase):
     vars(board.implementation).update(change)
     assert_refused(flash(*words[1:], name=words[0]), status, phrase)
-    while not board.starts:
-        time.sleep(0.01)
-    assert board.files() == {}
+    assert (board.starts, board.files()) == (1, {})
+
+
+def test_the_port_stays_open_until_a_slow_board_has_restarted(flash, board):
+    board.implementation.version, board.leave_s = (1, 22, 2), 0.6
+    assert_refused(flash(), 1, "needs MicroPython 1.23")
+    assert board.starts == 1
 
 
 def test_a_board_with_no_runtime_gets_the_download_address(flash, board, monkeypatch):

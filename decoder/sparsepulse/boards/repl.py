@@ -142,6 +142,9 @@ class Repl:
         with suppress(*_FAILURES):
             self._transport.exit_raw_repl()
             self.port.write(b"\x04")
+            # A port that closes before the board has answered can lose these keys.
+            self.port.timeout = _PROMPT_S
+            self.port.read_until(b"soft reboot")
 
     def greet(self) -> greeting.Greeting:
         """After `restart`: what the firmware says."""
